@@ -1,0 +1,135 @@
+//! Text at the edges: files as people save them, and outside text made safe to show.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::problem::Problem;
+
+/// The largest file that we read. A replication.config with 5,000 remotes is under 1 MiB.
+pub const MAX_FILE_BYTES: u64 = 8 << 20;
+
+/// Reads a file in any encoding that [`decode`] knows.
+pub fn read(path: &Path) -> Result<String, Problem> {
+    read_bytes(path).map(|bytes| decode(&bytes))
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| unreadable(path, &error))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(Problem::usage(
+            format!("{} is larger than the limit of {} MiB", path.display(), MAX_FILE_BYTES >> 20),
+            "check that this is the right file",
+        ));
+    }
+    Ok(bytes)
+}
+
+pub fn unreadable(path: &Path, error: &io::Error) -> Problem {
+    let hint = match error.kind() {
+        io::ErrorKind::NotFound => "create it or correct the path",
+        _ => "make it readable by the user who runs this program",
+    };
+    Problem::usage(format!("cannot read {}: {error}", path.display()), hint)
+}
+
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Latin-1.
+/// Every line ends in LF afterwards.
+pub fn decode(bytes: &[u8]) -> String {
+    let text = match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [1..=0xFF, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
+        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0xFF, ..] => utf32(bytes, u32::from_be_bytes),
+        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => utf8_or_latin1(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes)),
+    };
+    // DOS editors end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
+    unix_lines(text)
+}
+
+pub fn unix_lines(text: &str) -> String {
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+pub fn utf8_or_latin1(bytes: &[u8]) -> String {
+    match std::str::from_utf8(bytes) {
+        Ok(text) => text.to_owned(),
+        Err(_) => bytes.iter().copied().map(char::from).collect(),
+    }
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
+    let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+    String::from_utf16_lossy(&units)
+}
+
+fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
+    let letter = |&chunk| char::from_u32(unit(chunk)).unwrap_or(char::REPLACEMENT_CHARACTER);
+    bytes.as_chunks().0.iter().map(letter).collect()
+}
+
+/// Spells out control and direction characters, so that outside text can neither drive a terminal
+/// nor forge a log line.
+pub fn one_line(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() || matches!(letter, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}') {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
+}
+
+/// At most `limit` characters, ending in `…` when cut.
+pub fn excerpt(text: &str, limit: usize) -> String {
+    if text.chars().nth(limit).is_none() {
+        return text.to_owned();
+    }
+    text.chars().take(limit.saturating_sub(1)).chain(['…']).collect()
+}
+
+/// The known name that a mistyped one most resembles.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = excerpt(name, 100).to_lowercase();
+    known.into_iter().min_by_key(|candidate| strsim::damerau_levenshtein(&name, &candidate.to_lowercase()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let saved = "[é]\r\nkey = 1\r\n";
+        let marked = format!("\u{FEFF}{saved}");
+        let forms: [Vec<u8>; 7] = [
+            saved.into(),
+            marked.clone().into(),
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            saved.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect(),
+            b"[\xE9]\rkey = 1\r".into(),
+        ];
+        for form in forms {
+            assert_eq!(decode(&form), "[é]\nkey = 1\n", "{form:?}");
+        }
+    }
+
+    #[test]
+    fn control_characters_are_spelt_out() {
+        assert_eq!(one_line("a\n\u{1b}[2Jé\u{202E}"), "a\\n\\u{1b}[2Jé\\u{202e}");
+    }
+
+    #[test]
+    fn excerpts_count_characters() {
+        assert_eq!(excerpt("ééé", 3), "ééé");
+        assert_eq!(excerpt("éééé", 3), "éé…");
+    }
+}
