@@ -6,6 +6,7 @@ use anstyle::{AnsiColor, Style};
 use serde::Serialize;
 
 use crate::problem::Problem;
+use crate::secret::scrub;
 use crate::text::one_line;
 
 pub const GOOD: Style = AnsiColor::Green.on_default();
@@ -16,12 +17,12 @@ pub const BAD: Style = AnsiColor::Red.on_default().bold();
 
 /// One line on standard output. Outside text in it is made harmless.
 pub fn line(text: impl AsRef<str>) {
-    let _ = writeln!(anstream::stdout(), "{}", one_line(text.as_ref()));
+    let _ = writeln!(anstream::stdout(), "{}", safe(text.as_ref()));
 }
 
 /// A line with a coloured first word.
 pub fn tagged(style: Style, tag: &str, text: impl AsRef<str>) {
-    let _ = writeln!(anstream::stdout(), "{style}{tag}{style:#} {}", one_line(text.as_ref()));
+    let _ = writeln!(anstream::stdout(), "{style}{tag}{style:#} {}", safe(text.as_ref()));
 }
 
 /// Text of our own, unchanged.
@@ -30,10 +31,14 @@ pub fn raw(text: &str) {
 }
 
 pub fn json(value: &impl Serialize) {
-    raw(&(serde_json::to_string_pretty(value).unwrap_or_default() + "\n"));
+    raw(&scrub(&(serde_json::to_string_pretty(value).unwrap_or_default() + "\n")));
 }
 
 pub fn problem(problem: &Problem) {
-    let (message, hint) = (one_line(&problem.message), one_line(&problem.hint));
+    let (message, hint) = (safe(&problem.message), safe(&problem.hint));
     let _ = writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {message}\n{GOOD}hint:{GOOD:#} {hint}");
+}
+
+fn safe(text: &str) -> String {
+    one_line(&scrub(text))
 }

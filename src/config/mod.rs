@@ -1,0 +1,72 @@
+//! The site's two files: gerrit_to_platform.ini, and the replication plugin's configuration.
+
+pub mod git;
+pub mod host;
+pub mod ini;
+mod keys;
+pub mod keywords;
+pub mod mirrors;
+pub mod paths;
+pub mod pattern;
+pub mod refspec;
+pub mod remote_url;
+pub mod replication;
+pub mod rules;
+pub mod settings;
+pub mod stamp;
+pub mod value;
+
+use std::path::PathBuf;
+
+use host::{Credential, Host, HostSettings};
+use ini::Ini;
+use paths::Paths;
+use replication::Replication;
+use settings::Settings;
+use value::SecretSource;
+
+use crate::problem::Problem;
+use crate::secret::Secret;
+
+#[derive(Debug)]
+pub struct Config {
+    pub settings: Settings,
+    pub replication: Replication,
+}
+
+impl Config {
+    pub fn load(paths: &Paths) -> Result<Self, Problem> {
+        let settings = Settings::read(&Ini::read(&paths.ini())?)?;
+        Ok(Self { settings, replication: Replication::find(paths)? })
+    }
+
+    /// For planning without the network: the ini file is optional, and every host counts as having a token.
+    pub fn load_offline(paths: &Paths) -> Result<Self, Problem> {
+        let ini = if paths.ini().exists() { Ini::read(&paths.ini())? } else { Ini::default() };
+        let (mut settings, replication) = (Settings::read(&ini)?, Replication::find(paths)?);
+        for (remote, url) in
+            replication.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)))
+        {
+            let Ok(host) = settings.host_at(remote, url) else { continue };
+            let blank = HostSettings::read(&Ini::default(), &host.section)?;
+            let credential = &mut settings.hosts.entry(host.section).or_insert(blank).credential;
+            *credential = Some(Credential::Token(SecretSource::Inline(Secret::new(String::new()))));
+        }
+        Ok(Self { settings, replication })
+    }
+
+    /// The files and folders, besides the ini file, that this was read from or refers to.
+    pub fn sources(&self) -> Vec<PathBuf> {
+        [self.replication.sources.clone(), self.settings.secret_files()].concat()
+    }
+}
+
+impl Settings {
+    /// A host's section, provided that it has a way to sign in.
+    pub fn host(&self, host: &Host) -> Result<&HostSettings, Problem> {
+        self.hosts.get(&host.section).filter(|settings| settings.credential.is_some()).ok_or_else(|| {
+            let hint = format!("set `token` under [{}] in gerrit_to_platform.ini", host.section);
+            Problem::usage(format!("there is no token for {}", host.section), hint)
+        })
+    }
+}

@@ -1,0 +1,58 @@
+//! Where settings, state and the Gerrit site are.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use crate::problem::Problem;
+
+const FOLDER: &str = "gerrit_to_platform";
+
+/// All absolute: the worker does not keep the working directory of whoever starts it.
+#[derive(Clone, Debug)]
+pub struct Paths {
+    pub config: PathBuf,
+    pub state: PathBuf,
+    pub site: Option<PathBuf>,
+}
+
+impl Paths {
+    pub fn find(config: Option<&Path>) -> Result<Self, Problem> {
+        let config = match config {
+            Some(folder) => absolute(folder),
+            None => xdg("XDG_CONFIG_HOME", ".config")?,
+        };
+        Ok(Self { config, state: xdg("XDG_STATE_HOME", ".local/state")?, site: gerrit_site() })
+    }
+
+    pub fn ini(&self) -> PathBuf {
+        self.config.join("gerrit_to_platform.ini")
+    }
+
+    pub fn own_replication(&self) -> PathBuf {
+        self.config.join("replication.config")
+    }
+}
+
+/// Gerrit sets `GERRIT_SITE` for its hooks.
+pub fn gerrit_site() -> Option<PathBuf> {
+    env::var_os("GERRIT_SITE").filter(|site| !site.is_empty()).map(|site| absolute(Path::new(&site)))
+}
+
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
+/// A path as written in a file: `~/` is the home folder, and a relative one starts from `base`.
+pub fn resolve(written: &str, base: &Path) -> PathBuf {
+    match (written.strip_prefix("~/"), env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => base.join(written),
+    }
+}
+
+fn xdg(variable: &str, under_home: &str) -> Result<PathBuf, Problem> {
+    let set = env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    let base = set.or_else(|| Some(env::home_dir()?.join(under_home)));
+    let base = base.ok_or_else(|| Problem::usage("this user has no home folder", format!("set HOME or {variable}")))?;
+    Ok(base.join(FOLDER))
+}

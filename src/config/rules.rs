@@ -1,0 +1,124 @@
+//! `[project "PATTERN"]`: which events of a project start workflows.
+
+use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+
+use super::ini::{Entry, Ini, Section};
+use super::pattern::{Pattern, Regex};
+use super::value::{boolean, invalid, typed};
+use crate::problem::Problem;
+
+const KINDS: [&str; 6] = [
+    "REWORK",
+    "TRIVIAL_REBASE",
+    "TRIVIAL_REBASE_WITH_MESSAGE_UPDATE",
+    "MERGE_FIRST_PARENT_UPDATE",
+    "NO_CODE_CHANGE",
+    "NO_CHANGE",
+];
+
+/// A setting, with the words that name it in a decision.
+#[derive(Clone, Debug)]
+pub struct Rule<T> {
+    pub value: T,
+    pub name: String,
+}
+
+/// `None` leaves what an earlier section said; an empty value undoes it.
+#[derive(Clone, Debug, Default)]
+pub struct Rules {
+    pub enabled: Option<Rule<bool>>,
+    pub branches: Option<Rule<Vec<Pattern>>>,
+    pub skip_kinds: Option<Rule<Vec<String>>>,
+    pub skip_subject: Option<Rule<Option<Regex>>>,
+    pub skip_wip: Option<Rule<bool>>,
+    pub skip_if_only: Option<Rule<GlobSet>>,
+}
+
+#[derive(Debug, Default)]
+pub struct ProjectRules(Vec<(Pattern, Rules)>);
+
+impl ProjectRules {
+    pub fn read(ini: &Ini) -> Result<Self, Problem> {
+        let read = |section: &Section| {
+            let unnamed =
+                || section.place.problem("[project] names no project", "write [project \"*\"] for all of them");
+            let pattern = section.argument.as_deref().ok_or_else(unnamed)?;
+            Ok((Pattern::new(pattern, &section.place)?, Rules::read(section, pattern)?))
+        };
+        ini.sections.iter().filter(|section| section.name == "project").map(read).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// Later sections override earlier ones, key by key.
+    pub fn of(&self, project: &str) -> Result<Rules, Problem> {
+        let mut all = Rules::default();
+        for (pattern, rules) in &self.0 {
+            if pattern.matches(project)? {
+                let rules = rules.clone();
+                all = Rules {
+                    enabled: rules.enabled.or(all.enabled),
+                    branches: rules.branches.or(all.branches),
+                    skip_kinds: rules.skip_kinds.or(all.skip_kinds),
+                    skip_subject: rules.skip_subject.or(all.skip_subject),
+                    skip_wip: rules.skip_wip.or(all.skip_wip),
+                    skip_if_only: rules.skip_if_only.or(all.skip_if_only),
+                };
+            }
+        }
+        Ok(all)
+    }
+}
+
+impl Rules {
+    fn read(section: &Section, pattern: &str) -> Result<Self, Problem> {
+        fn rule<T>(
+            entry: Option<&Entry>,
+            pattern: &str,
+            read: impl Fn(&Entry) -> Result<T, Problem>,
+        ) -> Result<Option<Rule<T>>, Problem> {
+            let name = |entry: &Entry| format!("`{}` in [project \"{pattern}\"] ({})", entry.key, entry.place);
+            entry.map(|entry| Ok(Rule { value: read(entry)?, name: name(entry) })).transpose()
+        }
+        Ok(Self {
+            enabled: rule(section.get("enabled"), pattern, |entry| Ok(typed(Some(entry), boolean)?.unwrap_or(true)))?,
+            branches: rule(section.get("branches"), pattern, branches)?,
+            skip_kinds: rule(section.get("skip_kinds"), pattern, kinds)?,
+            skip_subject: rule(section.get("skip_subject"), pattern, subject)?,
+            skip_wip: rule(
+                section.get("skip_wip"),
+                pattern,
+                |entry| Ok(typed(Some(entry), boolean)?.unwrap_or(false)),
+            )?,
+            skip_if_only: rule(section.get("skip_if_only"), pattern, globs)?,
+        })
+    }
+}
+
+fn branches(entry: &Entry) -> Result<Vec<Pattern>, Problem> {
+    entry.list().iter().map(|branch| Pattern::new(&branch.replacen("refs/heads/", "", 1), &entry.place)).collect()
+}
+
+fn kinds(entry: &Entry) -> Result<Vec<String>, Problem> {
+    let known = |kind: &String| {
+        let found = KINDS.iter().find(|known| known.eq_ignore_ascii_case(kind));
+        found.map(ToString::to_string).ok_or_else(|| invalid(entry, kind, format!("choose from {}", KINDS.join(", "))))
+    };
+    entry.list().iter().map(known).collect()
+}
+
+fn subject(entry: &Entry) -> Result<Option<Regex>, Problem> {
+    Some(entry.text()).filter(|text| !text.is_empty()).map(|text| Regex::new(&text, ("", ""), &entry.place)).transpose()
+}
+
+/// As in .gitignore: a pattern without a slash matches in every folder, and `docs/` means all that is in it.
+fn globs(entry: &Entry) -> Result<GlobSet, Problem> {
+    let mut set = GlobSetBuilder::new();
+    for written in entry.list() {
+        let anywhere = if written.contains('/') { "" } else { "**/" };
+        let below = if written.ends_with('/') { "**" } else { "" };
+        let glob = GlobBuilder::new(&format!("{anywhere}{}{below}", written.trim_start_matches('/')))
+            .literal_separator(true)
+            .build();
+        set.add(glob.map_err(|error| invalid(entry, &written, format!("correct the pattern: {}", error.kind())))?);
+    }
+    set.build().map_err(|error| invalid(entry, &entry.word(), format!("simplify the patterns: {}", error.kind())))
+}

@@ -1,0 +1,1 @@
+//! A Gerrit site on this machine.

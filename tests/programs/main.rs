@@ -1,0 +1,7 @@
+//! The built programs, tested from outside.
+
+mod examples;
+mod install;
+mod lint;
+#[path = "../support/mod.rs"]
+mod support;
