@@ -1,1 +1,112 @@
-//! A Gerrit site on this machine.
+//! A Gerrit site on this machine, and how our hooks get into it and out again.
+//!
+//! `survey` looks, `install` and `uninstall` decide, and `plan` acts.
+
+pub mod install;
+mod occupant;
+mod owner;
+pub mod plan;
+mod record;
+mod slot;
+mod starter;
+pub mod survey;
+pub mod uninstall;
+mod wrapper;
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+pub use occupant::HookState;
+
+use crate::config::git::GitConfig;
+use crate::event::Hook;
+use crate::problem::Problem;
+use crate::text;
+
+const CONFIG: &str = "etc/gerrit.config";
+
+#[derive(Debug)]
+pub struct Site {
+    dir: PathBuf,
+    config: GitConfig,
+}
+
+impl Site {
+    pub fn open(dir: &Path) -> Result<Self, Problem> {
+        let file = dir.join(CONFIG);
+        if !dir.is_dir() || !file.try_exists().map_err(|error| text::unreadable(&file, &error))? {
+            let message = format!("{} is no Gerrit site: it has no {CONFIG}", dir.display());
+            return Err(Problem::usage(message, "give `--site` the folder that `gerrit.war init -d` was given"));
+        }
+        let dir = fs::canonicalize(dir).map_err(|error| text::unreadable(dir, &error))?;
+        Ok(Self { config: GitConfig::read(&dir.join(CONFIG))?, dir })
+    }
+
+    /// Absolute, with links resolved.
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    /// `gerrit.canonicalWebUrl`.
+    pub fn web_url(&self) -> Option<&str> {
+        self.setting("gerrit", "canonicalWebUrl")
+    }
+
+    /// Whether plugins/ holds `NAME.jar` or `NAME-VERSION.jar`.
+    pub fn has_plugin(&self, name: &str) -> bool {
+        let is_version = |text: &str| text.trim_start_matches('v').starts_with(|c: char| c.is_ascii_digit());
+        entries(&self.dir.join("plugins")).iter().filter(|file| file.is_file()).any(|file| {
+            let rest = file.file_name().and_then(|file| file.to_str()?.strip_suffix(".jar")?.strip_prefix(name));
+            rest.is_some_and(|rest| rest.is_empty() || rest.strip_prefix('-').is_some_and(is_version))
+        })
+    }
+
+    /// The file that Gerrit runs for a hook.
+    pub fn hook_path(&self, hook: Hook) -> PathBuf {
+        // The plugin takes a relative path from Gerrit's working directory, which gerrit.sh makes the site.
+        let folder = self.dir.join(self.setting("hooks", "path").unwrap_or("hooks"));
+        folder.join(self.setting("hooks", name_key(hook)).unwrap_or(hook.name())).components().collect()
+    }
+
+    pub fn hook_state(&self, hook: Hook) -> HookState {
+        occupant::Occupant::at(&self.hook_path(hook), hook).state
+    }
+
+    /// Waits for any other install or uninstall, whose changes would falsify a plan. Dropping the file lets go.
+    pub fn lock(&self) -> Option<File> {
+        // Some network file systems cannot lock a folder, which is no reason to refuse.
+        File::open(&self.dir).ok().filter(|folder| folder.lock().is_ok())
+    }
+
+    fn setting(&self, section: &str, key: &str) -> Option<&str> {
+        self.config.get(section, key).filter(|value| !value.is_empty())
+    }
+}
+
+/// The key under `[hooks]` that renames a hook.
+fn name_key(hook: Hook) -> &'static str {
+    match hook {
+        Hook::PatchsetCreated => "patchsetCreatedHook",
+        Hook::CommentAdded => "commentAddedHook",
+        Hook::ChangeMerged => "changeMergedHook",
+        Hook::ChangeAbandoned => "changeAbandonedHook",
+    }
+}
+
+/// What a folder holds, in order; nothing if it cannot be listed.
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// Unlike `Path::exists`, true of a dangling link.
+fn is_taken(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut text = path.as_os_str().to_owned();
+    text.push(suffix);
+    text.into()
+}
