@@ -1,6 +1,7 @@
 //! `g2p install`, `uninstall` and `generate`, on scratch sites.
 
 mod chaining;
+mod generate;
 mod hooks;
 mod removal;
 mod settings;
