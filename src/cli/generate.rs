@@ -56,7 +56,10 @@ fn with_subcommands(command: Command) -> Vec<Command> {
     all
 }
 
-fn man_page(command: Command) -> io::Result<Vec<u8>> {
+fn man_page(mut command: Command) -> io::Result<Vec<u8>> {
+    // The synopsis would otherwise leave out the options' values.
+    let usage = command.render_usage().to_string();
+    let command = command.override_usage(usage.trim_start_matches("Usage: ").to_owned());
     let source = concat!(env!("CARGO_PKG_NAME"), " ", env!("CARGO_PKG_VERSION"));
     let mut page = Vec::new();
     // An empty date is left out, which would move the source into its place.
