@@ -1,0 +1,95 @@
+//! Finding workflow files on disk, and telling what kind of folder they are in.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Serialize, Serializer};
+
+use super::{Context, Finding, Report};
+use crate::config::git::GitConfig;
+use crate::plan::names;
+use crate::problem::Problem;
+use crate::text;
+
+pub const GITHUB_FOLDER: &str = ".github/workflows";
+const GITLAB_FOLDER: &str = ".gitlab/workflows";
+
+#[derive(Serialize)]
+pub struct Checked {
+    #[serde(serialize_with = "lossy")]
+    pub path: PathBuf,
+    #[serde(flatten)]
+    pub report: Report,
+}
+
+fn lossy<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&path.display())
+}
+
+/// The workflow folders that a repository has.
+pub fn folders(repository: &Path) -> Vec<PathBuf> {
+    [GITHUB_FOLDER, GITLAB_FOLDER].iter().map(|folder| repository.join(folder)).filter(|path| path.is_dir()).collect()
+}
+
+/// The files that a path stands for: itself, the workflows of a repository, or the YAML files of a folder.
+pub fn list(path: &Path) -> Result<Vec<PathBuf>, Problem> {
+    if !fs::metadata(path).map_err(|error| text::unreadable(path, &error))?.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let mut folders = folders(path);
+    if folders.is_empty() {
+        folders.push(path.to_owned());
+    }
+    let mut files = Vec::new();
+    for folder in folders {
+        let entries = fs::read_dir(&folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
+        files.extend(entries.map_err(|error| text::unreadable(&folder, &error))?.iter().map(fs::DirEntry::path));
+    }
+    files.retain(|file| file.is_file() && names::is_yaml(&name(file)));
+    files.sort();
+    Ok(files)
+}
+
+/// Reads and checks a file. One that cannot be read gets a finding, so that it does not stop the others.
+pub fn check(path: PathBuf, context: &Context) -> Checked {
+    let report = if is_gitlab(&path) {
+        super::check_name(&name(&path), context)
+    } else {
+        match text::read(&path) {
+            Ok(text) => super::check(&name(&path), &text, context),
+            Err(problem) => Report::new(Vec::new(), vec![Finding::error(1, problem.message, problem.hint)]),
+        }
+    };
+    Checked { path, report }
+}
+
+/// What the repository around a file is called: the name of its folder, and the last part of each remote's URL.
+pub fn repository_names(file: &Path) -> Vec<String> {
+    let folder = folder(file);
+    let is_workflows = folder.ends_with(GITHUB_FOLDER) || folder.ends_with(GITLAB_FOLDER);
+    let Some(root) = folder.ancestors().nth(2).filter(|_| is_workflows) else { return Vec::new() };
+    let config = GitConfig::read(&root.join(".git/config")).unwrap_or_default();
+    let urls = config.entries.into_iter().filter(|entry| entry.section == "remote" && entry.key == "url");
+    urls.filter_map(|entry| entry.value).map(|url| last_part(&url)).chain([name(root)]).collect()
+}
+
+/// A repository's own name, from its path or URL.
+pub fn last_part(repository: &str) -> String {
+    let last = repository.trim_end_matches('/').rsplit(['/', ':']).next().unwrap_or_default();
+    last.strip_suffix(".git").unwrap_or(last).to_owned()
+}
+
+/// The folder may lack its dot, as that of our examples does.
+fn is_gitlab(file: &Path) -> bool {
+    let folder = folder(file);
+    folder.ends_with(GITLAB_FOLDER) || folder.ends_with(GITLAB_FOLDER.trim_start_matches('.'))
+}
+
+fn folder(file: &Path) -> PathBuf {
+    let folder = file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    folder.canonicalize().unwrap_or_else(|_| folder.to_owned())
+}
+
+fn name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}

@@ -1,0 +1,61 @@
+//! What the checks say about one file.
+
+use serde::Serialize;
+
+use super::concurrency::Group;
+use super::file_name::Filter;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    /// The workflow will not start, will test the wrong code, or lets a commenter run commands.
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Finding {
+    /// Counted from 1. What concerns the whole file, or its name, is on line 1.
+    pub line: usize,
+    pub severity: Severity,
+    pub message: String,
+    /// The next step.
+    pub hint: String,
+}
+
+impl Finding {
+    pub fn new(severity: Severity, line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self { line, severity, message: message.into(), hint: hint.into() }
+    }
+
+    pub fn error(line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Severity::Error, line, message, hint)
+    }
+
+    pub fn warning(line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Severity::Warning, line, message, hint)
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    /// The filters that start the file.
+    pub answers: Vec<Filter>,
+    /// By line.
+    pub findings: Vec<Finding>,
+    #[serde(skip)]
+    pub(super) group: Option<Group>,
+}
+
+impl Report {
+    pub fn new(answers: Vec<Filter>, mut findings: Vec<Finding>) -> Self {
+        findings.sort();
+        // An alias repeats the faults of its anchor.
+        findings.dedup();
+        Self { answers, findings, group: None }
+    }
+
+    pub fn count(&self, severity: Severity) -> usize {
+        self.findings.iter().filter(|finding| finding.severity == severity).count()
+    }
+}

@@ -1,0 +1,85 @@
+//! The parts of a GitHub workflow that the checks look at.
+
+use super::expression::OPENING;
+use super::yaml::{Document, Node};
+
+pub struct Workflow<'a> {
+    pub root: &'a Node,
+    /// The line of every `${{` in the file, in order.
+    openings: Vec<usize>,
+}
+
+/// An event under `on`.
+pub struct Trigger<'a> {
+    pub name: &'a Node,
+    settings: Option<&'a Node>,
+}
+
+impl<'a> Trigger<'a> {
+    /// The line of `inputs`, failing that of the event.
+    pub fn inputs_line(&self) -> usize {
+        self.settings.and_then(|settings| settings.entry("inputs")).map_or(self.name.line, |(key, _)| key.line)
+    }
+
+    pub fn inputs(&self) -> &'a [(Node, Node)] {
+        entries(self.settings, "inputs")
+    }
+
+    pub fn declares(&self, input: &str) -> bool {
+        self.inputs().iter().any(|(name, _)| name.text() == input)
+    }
+}
+
+impl<'a> Workflow<'a> {
+    pub fn new(document: &'a Document) -> Self {
+        let lines = document.source.lines().zip(1..);
+        let openings = lines.flat_map(|(text, line)| text.matches(OPENING).map(move |_| line)).collect();
+        Self { root: &document.root, openings }
+    }
+
+    /// The line of a top-level key, failing that the first.
+    pub fn line_of(&self, key: &str) -> usize {
+        self.root.entry(key).map_or(1, |(key, _)| key.line)
+    }
+
+    /// The line of a text's `${{`, counted from 0. The text itself cannot tell, since YAML folds lines.
+    pub fn line_of_opening(&self, text: &Node, nth: usize) -> usize {
+        let first = self.openings.partition_point(|&line| line < text.line);
+        self.openings.get(first + nth).copied().unwrap_or(text.line)
+    }
+
+    /// `on` may be one name, a list or a map.
+    pub fn triggers(&self) -> Vec<Trigger<'a>> {
+        let Some(on) = self.root.get("on") else { return Vec::new() };
+        let bare = on.items().iter().chain([on]).filter(|name| !name.text().is_empty());
+        let with_settings = on.entries().iter().map(|(name, settings)| Trigger { name, settings: Some(settings) });
+        bare.map(|name| Trigger { name, settings: None }).chain(with_settings).collect()
+    }
+
+    pub fn trigger(&self, event: &str) -> Option<Trigger<'a>> {
+        self.triggers().into_iter().find(|trigger| trigger.name.text() == event)
+    }
+
+    pub fn jobs(&self) -> impl Iterator<Item = &'a Node> {
+        entries(Some(self.root), "jobs").iter().map(|(_, job)| job)
+    }
+}
+
+/// The map under a key; empty if anything is absent.
+pub fn entries<'a>(parent: Option<&'a Node>, key: &str) -> &'a [(Node, Node)] {
+    parent.and_then(|parent| parent.get(key)).map_or(&[], Node::entries)
+}
+
+pub fn steps(job: &Node) -> &[Node] {
+    job.get("steps").map_or(&[], Node::items)
+}
+
+/// Whether a step uses an action whose name, without the version, ends so.
+pub fn uses(step: &Node, action: &str) -> bool {
+    step.text_of("uses").split('@').next().is_some_and(|name| name.to_lowercase().ends_with(action))
+}
+
+/// One of the values that a step gives its action.
+pub fn with<'a>(step: &'a Node, key: &str) -> Option<&'a Node> {
+    step.get("with")?.get(key)
+}

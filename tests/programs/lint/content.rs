@@ -1,0 +1,163 @@
+//! Faults inside a workflow, each beside the sound forms that resemble it.
+
+use super::{HANDLER, Linted, MERGE, REQUIRED, SOUND, VERIFY, lint, path, workflow};
+use crate::support::home::Home;
+
+const UNDECLARED: &str = "sent but not declared, so GitHub refuses the run:";
+const BRANCH_CHECKOUT: &str = "this checks out the branch, not the change";
+const CHECKOUT: &str = "- uses: actions/checkout@v4";
+const FETCH: &str = "- {uses: lfit/checkout-gerrit-change-action@v1, with: {gerrit-refspec: x}}";
+
+/// A workflow of one job, whose steps begin on line 19.
+fn job(steps: &str) -> String {
+    workflow(&format!("jobs:\n  a:\n    steps:\n      {}", steps.replace('\n', "\n      ")))
+}
+
+fn grouped(name: &str, group: &str) -> Linted {
+    lint(name, workflow(&format!("concurrency:\n  group: {group}")))
+}
+
+fn named(name: &str, run_name: &str) -> Linted {
+    lint(name, workflow(&format!("run-name: {run_name}")).replacen("run-name", "name", 1))
+}
+
+#[test]
+fn the_trigger_is_found_in_every_form_of_on() {
+    let with_on = |on| lint(VERIFY, format!("run-name: ${{{{ inputs.GERRIT_REFSPEC }}}}\n{on}"));
+    for on in ["on: push", "on: [push, pull_request]", "'on':\n  push:", "on: workflow_call"] {
+        with_on(on).errs(2, "there is no `workflow_dispatch` trigger");
+    }
+    for on in ["on: workflow_dispatch", "on: [push, workflow_dispatch]", "\"on\": {workflow_dispatch: }"] {
+        with_on(on).errs(2, &format!("{UNDECLARED} GERRIT_BRANCH, GERRIT_CHANGE_ID, "));
+    }
+}
+
+#[test]
+fn every_input_that_is_sent_must_be_declared() {
+    lint(VERIFY, SOUND).is_clean();
+    lint(VERIFY, SOUND.replace("GERRIT_PROJECT", "gerrit_project")).ran.says(":4: sent but not declared");
+    lint(MERGE, SOUND.replace("GERRIT_PROJECT", "#")).errs(4, &format!("{UNDECLARED} GERRIT_PROJECT\n"));
+    lint(HANDLER, SOUND).errs(4, &format!("{UNDECLARED} GERRIT_COMMENT\n"));
+    lint(REQUIRED, SOUND).errs(4, &format!("{UNDECLARED} TARGET_REPO\n"));
+}
+
+#[test]
+fn a_required_input_must_be_sent_or_have_a_default() {
+    let with_input = |input| lint(VERIFY, format!("{SOUND}      {input}"));
+    with_input("OS: {required: True}").errs(14, "the input `OS` is required but never sent on patchset-created");
+    with_input("OS: {required: true, default: ''}").errs(14, "the input `OS` is required");
+    with_input("TARGET_REPO: *input").errs(14, "the input `TARGET_REPO`").says("only `required` files get it");
+    with_input("GERRIT_COMMENT: *input").errs(14, "the input `GERRIT_COMMENT`").says("only `comment-handler` files");
+    with_input("OS: {required: true, default: linux}").is_clean();
+}
+
+#[test]
+fn the_twenty_sixth_input_is_too_many() {
+    let with_inputs = |total| lint(VERIFY, (9..total).fold(SOUND.to_owned(), |text, n| format!("{text}      I{n}:\n")));
+    with_inputs(25).is_clean();
+    with_inputs(26).errs(30, "there are 26 inputs, and GitHub allows 25");
+}
+
+#[test]
+fn a_group_must_tell_changes_and_workflows_apart() {
+    let by_id = "${{ github.workflow }}-${{ github.event.inputs.GERRIT_CHANGE_ID || github.run_id }}";
+    let by_id_and_branch = format!("{by_id}-${{{{ inputs.GERRIT_BRANCH }}}}");
+    grouped(VERIFY, by_id).warns(17, "cherry-picks share a Change-Id");
+    grouped(MERGE, by_id).warns(17, "cherry-picks share a Change-Id");
+    grouped(VERIFY, &by_id_and_branch).is_clean();
+    grouped(REQUIRED, &by_id_and_branch).warns(17, "cherry-picks share a Change-Id");
+    grouped(VERIFY, "gerrit-${{ inputs.GERRIT_CHANGE_NUMBER }}")
+        .warns(17, "this concurrency group does not name the workflow, so workflows cancel each other");
+    grouped(VERIFY, "verify-${{ github.ref }}")
+        .warns(17, "this concurrency group does not name the change, so changes cancel each other");
+    lint(VERIFY, workflow("jobs:\n  a:\n    concurrency: lab")).warns(18, "this concurrency group does not name the c");
+    for sound in ["tox-${{ inputs.GERRIT_REFSPEC }}", "${{ github.run_id }}", "${{ vars.GROUP }}", "lab\n  queue: max"]
+    {
+        grouped(VERIFY, sound).is_clean();
+    }
+    grouped(MERGE, "deploy-${{ github.ref }}").is_clean();
+}
+
+#[test]
+fn a_copied_workflow_shares_its_group() {
+    let home = Home::new();
+    let group = "concurrency: ${{ github.workflow }}-${{ inputs.GERRIT_CHANGE_NUMBER }}";
+    for (file, name) in [("a", "Verify"), ("b", "Docs"), ("c", "verify")] {
+        home.write(&path(&format!("gerrit-verify-{file}.yml")), workflow(&format!("{group}\nname: {name}")));
+    }
+    home.g2p(&["lint"])
+        .says("gerrit-verify-c.yml:16: .github/workflows/gerrit-verify-a.yml has the same concurrency group")
+        .says("0 errors, 1 warning\n");
+}
+
+#[test]
+fn a_comment_must_not_be_pasted_into_a_script() {
+    for (line, steps) in [
+        (19, "- run: echo ${{ inputs.GERRIT_COMMENT }}"),
+        (22, "- run: |\n    a ${{ github.sha }}\n\n    b '${{github.event.inputs.gerrit_comment}}'"),
+        (21, "- run: >-\n    a\n    ${{ format('-{0}', inputs['GERRIT_COMMENT']) }}"),
+        (19, "- run: echo '${{ toJSON(inputs) }}'"),
+        (20, "- env: {C: '${{ inputs.GERRIT_COMMENT }}'}\n  run: echo ${{ env.C }}"),
+        (20, "- uses: actions/github-script@v7\n  with: {script: 'f(`${{ inputs.GERRIT_COMMENT }}`)'}"),
+    ] {
+        lint(HANDLER, job(steps)).errs(line, "GERRIT_COMMENT is pasted into the script, so whoever can comment");
+    }
+    for sound in [
+        "- env: {C: '${{ inputs.GERRIT_COMMENT }}'}\n  run: echo \"$C\"",
+        "- run: echo ${{ contains(inputs.GERRIT_COMMENT, 'a') }} ${{ inputs.GERRIT_BRANCH == 'main' && 'a' || 'b' }}",
+        "- run: echo ${{ inputs.GERRIT_CHANGE_NUMBER }} ${{ inputs.GERRIT_REFSPEC }} ${{ inputs.GERRIT_CHANGE_URL }}",
+    ] {
+        lint(HANDLER, job(sound)).is_clean();
+    }
+}
+
+#[test]
+fn a_branch_name_in_a_script_is_a_lesser_risk() {
+    lint(VERIFY, job("- run: b=${{ inputs.GERRIT_BRANCH }}")).warns(19, "GERRIT_BRANCH is pasted into the script");
+    lint(MERGE, job("- run: r=${{ inputs.GERRIT_REFSPEC }}")).warns(19, "GERRIT_REFSPEC is pasted into the script");
+}
+
+#[test]
+fn verify_must_check_out_the_change() {
+    let checkout_with = |settings| job(&format!("{CHECKOUT}\n  with:\n    {settings}"));
+    lint(VERIFY, job(CHECKOUT)).errs(19, BRANCH_CHECKOUT);
+    lint(VERIFY, checkout_with("ref: ${{ inputs.GERRIT_BRANCH }}")).errs(19, BRANCH_CHECKOUT);
+    lint(REQUIRED, checkout_with("repository: ${{ inputs.TARGET_REPO }}")).errs(19, BRANCH_CHECKOUT);
+    lint(VERIFY, job(&format!("{FETCH}\n{CHECKOUT}"))).warns(20, BRANCH_CHECKOUT);
+    lint(VERIFY, job(FETCH) + "  b:\n    steps:\n    " + CHECKOUT).warns(22, BRANCH_CHECKOUT);
+    for sound in [
+        checkout_with("ref: ${{ inputs.GERRIT_REFSPEC }}"),
+        checkout_with("ref: ${{ needs.info.outputs.sha }}"),
+        checkout_with("repository: acme/scripts"),
+        job(&format!("{CHECKOUT}\n- run: git fetch origin $GERRIT_REFSPEC && git checkout FETCH_HEAD")),
+        job(&format!("{CHECKOUT}\n  if: env.ACT == 'true'")),
+        job(&format!("{FETCH}\n{CHECKOUT}\n  with: {{path: base}}")),
+        job(FETCH) + "  vote:\n    steps: [uses: actions/checkout@v4, uses: ./.github/actions/vote]",
+    ] {
+        lint(VERIFY, sound).is_clean();
+    }
+    lint(MERGE, job(CHECKOUT)).is_clean();
+    lint(REQUIRED, job(CHECKOUT)).is_clean();
+}
+
+#[test]
+fn merge_must_not_vote() {
+    let review = "- name: Report\n  uses: lfreleng-actions/gerrit-review-action@v1";
+    lint(MERGE, job(review)).warns(20, "this votes in a merge workflow").says("comment-only: true");
+    lint(MERGE, job("- run: ssh g gerrit review --verified +1 1,1")).warns(19, "this votes in a merge workflow");
+    lint(MERGE, job(&format!("{review}\n  with: {{comment-only: 'true'}}"))).is_clean();
+    lint(MERGE, job("- run: ssh g gerrit review --message done 1,1")).is_clean();
+    lint(VERIFY, job(review)).is_clean();
+}
+
+#[test]
+fn the_run_name_must_identify_the_run() {
+    let numbers =
+        |between| ["${{ inputs.GERRIT_CHANGE_NUMBER }}", "${{ inputs.GERRIT_PATCHSET_NUMBER }}"].join(between);
+    lint(VERIFY, SOUND.replace("run-name", "name")).warns(1, "there is no `run-name`");
+    named(VERIFY, &numbers("-")).warns(16, "`run-name` does not name the patch set");
+    named(MERGE, "${{ inputs.GERRIT_REFSPEC }}").warns(16, "`run-name` does not name the patch set");
+    named(HANDLER, &numbers("/")).warns(16, "`run-name` does not hold the command");
+    named(VERIFY, &numbers(",")).is_clean();
+    named(MERGE, "Merge ${{ github.event.inputs.GERRIT_PATCHSET_REVISION }}").is_clean();
+}
