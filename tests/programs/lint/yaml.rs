@@ -34,8 +34,16 @@ fn faulty_yaml_is_named_with_its_line() {
     lint(VERIFY, workflow("on: push")).errs(16, "the key `on` is there twice");
     lint(VERIFY, workflow("---\non: push")).errs(17, "a second YAML document begins here");
     lint(VERIFY, workflow("env: &a {A: *a}")).errs(16, "an alias stands inside its own anchor");
-    lint(VERIFY, "").ran.exits(1).says(":1: there is no `workflow_dispatch` trigger");
+    lint(VERIFY, "").errs(1, "the file holds no workflow");
     lint("release.yaml", "a: b: c").warns(1, "not valid YAML: ");
+}
+
+#[test]
+fn what_a_web_page_leaves_behind_is_named() {
+    lint(VERIFY, format!("```yaml\n{SOUND}```")).errs(1, "not valid YAML: a Markdown fence");
+    lint(VERIFY, format!("name:\u{a0}Verify\n# on\n{SOUND}")).errs(1, "not valid YAML: no-break spaces");
+    lint(VERIFY, workflow("jobs:\n\u{a0}\u{a0}a: b")).errs(17, "not valid YAML: no-break spaces");
+    lint(VERIFY, workflow("name: Note:\u{a0}a")).is_clean();
 }
 
 #[test]
