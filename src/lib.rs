@@ -2,13 +2,20 @@
 
 mod cli;
 mod config;
+mod delivery;
+mod doctor;
 mod event;
+mod gerrit;
 mod http;
 mod lint;
+mod logging;
 mod plan;
+mod platform;
 mod problem;
+mod report;
 mod secret;
 mod site;
+mod store;
 mod text;
 mod time;
 

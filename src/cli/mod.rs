@@ -1,12 +1,22 @@
 //! The command lines: one file per `g2p` subcommand, and one for the hooks.
 
+mod catch_up;
+mod change;
+mod deliver;
+mod dispatch;
+mod doctor;
 mod generate;
 pub mod hook;
 mod install;
 mod lint;
+mod log;
 mod new;
 pub mod output;
+mod retry;
+mod status;
+mod story;
 mod uninstall;
+mod worker;
 
 use std::path::PathBuf;
 
@@ -17,7 +27,14 @@ use crate::problem::{Exit, Problem};
 
 /// Start GitHub Actions and GitLab CI for code reviewed in Gerrit
 #[derive(Parser)]
-#[command(name = "g2p", version)]
+#[command(
+    name = "g2p",
+    version,
+    after_help = "Examples:
+  g2p install --site /srv/gerrit
+  g2p doctor
+  g2p log 12345"
+)]
 struct Cli {
     /// The folder of gerrit_to_platform.ini [default: $XDG_CONFIG_HOME/gerrit_to_platform]
     #[arg(long, global = true, value_name = "DIR")]
@@ -30,6 +47,13 @@ struct Cli {
 enum Command {
     Install(install::Args),
     Uninstall(uninstall::Args),
+    Doctor(doctor::Args),
+    Dispatch(dispatch::Args),
+    Status(status::Args),
+    Log(log::Args),
+    Retry(retry::Args),
+    CatchUp(catch_up::Args),
+    Worker(worker::Args),
     Lint(lint::Args),
     New(new::Args),
     Generate(generate::Args),
@@ -41,6 +65,13 @@ pub fn run() -> Result<Exit, Problem> {
     match cli.command {
         Command::Install(args) => install::run(args, &paths),
         Command::Uninstall(args) => uninstall::run(args, &paths),
+        Command::Doctor(args) => doctor::run(args, &paths),
+        Command::Dispatch(args) => dispatch::run(args, &paths),
+        Command::Status(args) => status::run(args, &paths),
+        Command::Log(args) => log::run(args, &paths),
+        Command::Retry(args) => retry::run(args, &paths),
+        Command::CatchUp(args) => catch_up::run(args, &paths),
+        Command::Worker(args) => worker::run(args, &paths),
         Command::Lint(args) => lint::run(args, &paths),
         Command::New(args) => new::run(args),
         Command::Generate(args) => generate::run(args),

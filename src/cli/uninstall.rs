@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::install::Manner;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
-use crate::site::survey::{Survey, site_link};
+use crate::site::survey::Survey;
 use crate::site::{Site, uninstall};
 
 const EXAMPLES: &str = "\
@@ -28,7 +28,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let link = site_link(paths);
+    let link = paths.site_link();
     let dir = args.site.or_else(|| link.exists().then(|| link.clone())).or_else(|| paths.site.clone());
     let unknown = || {
         let message = format!("no site is known: {} leads nowhere", link.display());

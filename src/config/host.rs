@@ -45,6 +45,13 @@ pub struct Host {
     pub port: Option<u16>,
 }
 
+impl Host {
+    pub fn lacks_token(&self) -> Problem {
+        let hint = format!("set `token` under [{}] in gerrit_to_platform.ini", self.section);
+        Problem::usage(format!("there is no token for {}", self.section), hint)
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum PassAs {
     #[default]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Config;
 use super::host::{Host, Platform, is_repo_path};
 use super::remote_url::RemoteUrl;
-use super::replication::Remote;
+use super::replication::{Ignored, Remote};
 use super::settings::Settings;
 use crate::problem::Problem;
 
@@ -71,12 +71,13 @@ pub struct Routes<'a> {
     pub destinations: Vec<Destination<'a>>,
     /// Remotes that do not take the project, each with the key that says so.
     pub excluded: Vec<(&'a Remote, &'static str)>,
+    pub ignored: &'a [Ignored],
     pub mirrors: Vec<Mirror<'a>>,
 }
 
 impl Config {
     pub fn routes(&self, project: &str) -> Result<Routes<'_>, Problem> {
-        let mut routes = Routes::default();
+        let mut routes = Routes { ignored: &self.replication.ignored, ..Routes::default() };
         let mut seen = std::collections::HashMap::new();
         for remote in &self.replication.remotes {
             if let Some(key) = remote.excludes(project)? {

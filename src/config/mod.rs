@@ -35,14 +35,17 @@ pub struct Config {
 }
 
 impl Config {
+    /// Reads both files, and has logging follow the ini file.
     pub fn load(paths: &Paths) -> Result<Self, Problem> {
-        let settings = Settings::read(&Ini::read(&paths.ini())?)?;
-        Ok(Self { settings, replication: Replication::find(paths)? })
+        let ini = Ini::read(&paths.ini())?;
+        crate::logging::configure(&ini);
+        Ok(Self { settings: Settings::read(&ini)?, replication: Replication::find(paths)? })
     }
 
     /// For planning without the network: the ini file is optional, and every host counts as having a token.
     pub fn load_offline(paths: &Paths) -> Result<Self, Problem> {
         let ini = if paths.ini().exists() { Ini::read(&paths.ini())? } else { Ini::default() };
+        crate::logging::configure(&ini);
         let (mut settings, replication) = (Settings::read(&ini)?, Replication::find(paths)?);
         for (remote, url) in
             replication.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)))
@@ -64,9 +67,6 @@ impl Config {
 impl Settings {
     /// A host's section, provided that it has a way to sign in.
     pub fn host(&self, host: &Host) -> Result<&HostSettings, Problem> {
-        self.hosts.get(&host.section).filter(|settings| settings.credential.is_some()).ok_or_else(|| {
-            let hint = format!("set `token` under [{}] in gerrit_to_platform.ini", host.section);
-            Problem::usage(format!("there is no token for {}", host.section), hint)
-        })
+        self.hosts.get(&host.section).filter(|settings| settings.credential.is_some()).ok_or_else(|| host.lacks_token())
     }
 }

@@ -1,7 +1,9 @@
 //! Where settings, state and the Gerrit site are.
 
-use std::env;
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::{env, io};
 
 use crate::problem::Problem;
 
@@ -21,7 +23,24 @@ impl Paths {
             Some(folder) => absolute(folder),
             None => xdg("XDG_CONFIG_HOME", ".config")?,
         };
-        Ok(Self { config, state: xdg("XDG_STATE_HOME", ".local/state")?, site: gerrit_site() })
+        Ok(Self { config, state: xdg("XDG_STATE_HOME", ".local/state")?, site: None }.again())
+    }
+
+    /// With the site looked up anew: Gerrit's word, else the one that a hook or `g2p install` has left.
+    pub fn again(&self) -> Self {
+        Self { site: gerrit_site().or_else(|| fs::read_link(self.site_link()).ok()), ..self.clone() }
+    }
+
+    pub fn site_link(&self) -> PathBuf {
+        self.state.join("site")
+    }
+
+    pub fn worker_log(&self) -> PathBuf {
+        self.state.join("worker.log")
+    }
+
+    pub fn create_state(&self) -> io::Result<()> {
+        DirBuilder::new().recursive(true).mode(0o700).create(&self.state)
     }
 
     pub fn ini(&self) -> PathBuf {

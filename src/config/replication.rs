@@ -57,6 +57,10 @@ impl Replication {
             Problem::usage(format!("{} does not exist", own.display()), hint)
         })?;
         let mut replication = Self::read(&file)?;
+        // Also what a file looks like while it is being saved, when taking it at its word would lose events.
+        if replication.remotes.is_empty() && replication.ignored.is_empty() {
+            return Err(Problem::usage(format!("{} has no remote", file.display()), "add one for the mirror"));
+        }
         replication.sources.push(own);
         Ok(replication)
     }

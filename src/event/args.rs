@@ -82,21 +82,16 @@ impl HookArgs {
             Some(patchset) => Some(patchset),
             None => self.typed("patchset")?,
         };
+        let revision = self.typed("commit")?.ok_or_else(|| missing("commit"))?;
         Ok(Notice {
-            hook,
-            id,
             number,
             url,
-            project,
-            branch: branch.strip_prefix("refs/heads/").unwrap_or(&branch).to_owned(),
-            revision: self.typed("commit")?.ok_or_else(|| missing("commit"))?,
             patchset,
             kind: self.text("kind"),
             branch_tip: self.typed("newrev").unwrap_or_default(),
             author: self.text("author-username"),
             comment,
-            filter: None,
-            by_administrator: false,
+            ..Notice::new(hook, id, project, branch, revision)
         })
     }
 }

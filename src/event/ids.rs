@@ -66,6 +66,10 @@ impl FromStr for Revision {
 pub struct ChangeId(String);
 
 impl ChangeId {
+    pub fn of(project: &str, number: ChangeNumber) -> Self {
+        Self(format!("{}~{number}", url::form_urlencoded::byte_serialize(project.as_bytes()).collect::<String>()))
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

@@ -29,6 +29,11 @@ impl Hook {
             Self::ChangeAbandoned => "change-abandoned",
         }
     }
+
+    /// The name of the logger for its events.
+    pub fn logger(self) -> String {
+        self.name().replace('-', "_")
+    }
 }
 
 impl fmt::Display for Hook {
@@ -62,7 +67,7 @@ pub struct Notice {
 }
 
 /// A notice with its gaps filled.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Event {
     pub hook: Hook,
     pub id: ChangeId,
@@ -76,18 +81,62 @@ pub struct Event {
 }
 
 impl Notice {
-    pub fn complete(&self, number: ChangeNumber, url: String, patchset: Patchset) -> Event {
-        Event {
+    /// With only what every event has.
+    pub fn new(hook: Hook, id: ChangeId, project: String, branch: String, revision: Revision) -> Self {
+        Self {
+            hook,
+            number: id.number(),
+            id,
+            url: None,
+            project,
+            branch: branch.strip_prefix("refs/heads/").unwrap_or(&branch).to_owned(),
+            revision,
+            patchset: None,
+            kind: None,
+            branch_tip: None,
+            author: None,
+            comment: None,
+            filter: None,
+            by_administrator: false,
+        }
+    }
+
+    pub fn link(&self) -> Option<ChangeUrl> {
+        ChangeUrl::parse(self.url.as_deref()?, Some(&self.project)).ok()
+    }
+
+    /// The shortest id by which Gerrit knows the change.
+    pub fn key(&self) -> String {
+        self.number.map_or_else(|| self.id.as_str().to_owned(), |number| number.to_string())
+    }
+
+    /// `None` while there are gaps.
+    pub fn event(&self) -> Option<Event> {
+        Some(Event {
             hook: self.hook,
             id: self.id.clone(),
-            number,
-            url,
+            number: self.number?,
+            url: self.url.clone()?,
             project: self.project.clone(),
             branch: self.branch.clone(),
             revision: self.revision.clone(),
-            patchset,
+            patchset: self.patchset?,
             branch_tip: self.branch_tip.clone(),
-        }
+        })
+    }
+
+    /// Whether both tell of one upload, or of one merge. A change merges once, whichever commit is named.
+    pub fn is_same_event(&self, other: &Self) -> bool {
+        let is_same_merge = self.hook == Hook::ChangeMerged && self.number.is_some() && self.number == other.number;
+        (self.hook, &self.project, &self.branch) == (other.hook, &other.project, &other.branch)
+            && (self.revision == other.revision || is_same_merge)
+    }
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let patchset = self.patchset.map(|patchset| format!("/{patchset}")).unwrap_or_default();
+        write!(f, "{} {}{patchset} in {} on {}", self.hook, self.key(), self.project, self.branch)
     }
 }
 

@@ -1,4 +1,9 @@
-//! Decisions. Nothing here does I/O or reads a clock.
+//! Decisions. Nothing here does I/O or reads a clock, so a dry run and the real thing cannot disagree.
 
+pub mod admission;
 pub mod inputs;
 pub mod names;
+pub mod route;
+pub mod run_name;
+pub mod selection;
+pub mod trigger;

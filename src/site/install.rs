@@ -62,7 +62,7 @@ fn record_after(survey: &Survey, supplies: &Supplies) -> Record {
 }
 
 fn state(plan: &mut Plan, survey: &Survey, record: &Record) -> Result<(), Problem> {
-    let path = survey::site_link(&survey.paths);
+    let path = survey.paths.site_link();
     match &survey.site_link {
         SiteLink::Here => {}
         SiteLink::Absent | SiteLink::Stale => link(plan, Link { path, target: survey.site.clone() }),

@@ -52,17 +52,13 @@ pub struct Supplies {
     pub(super) warnings: Vec<Problem>,
 }
 
-pub fn site_link(paths: &Paths) -> PathBuf {
-    paths.state.join("site")
-}
-
 pub(super) fn record_file(paths: &Paths) -> PathBuf {
     paths.state.join("install.json")
 }
 
 impl Survey {
     pub fn take(site: &Site, paths: &Paths) -> Result<Self, Problem> {
-        let site_link = SiteLink::read(&site_link(paths), site.dir());
+        let site_link = SiteLink::read(&paths.site_link(), site.dir());
         let is_other_sites = matches!(site_link, SiteLink::Elsewhere(_));
         let record = if is_other_sites { None } else { Record::read(&record_file(paths))? };
         let slots: Vec<_> = Hook::ALL.into_iter().map(|hook| Slot::look(hook, site.hook_path(hook))).collect();

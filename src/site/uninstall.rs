@@ -29,7 +29,7 @@ pub fn plan(survey: &Survey) -> Plan {
         remove(&mut plan, &survey::record_file(&survey.paths));
     }
     if matches!(survey.site_link, SiteLink::Here | SiteLink::Stale) {
-        remove(&mut plan, &survey::site_link(&survey.paths));
+        remove(&mut plan, &survey.paths.site_link());
     }
     if survey.has_ini {
         plan.keep(&survey.paths.ini(), "it holds your tokens");

@@ -1,0 +1,149 @@
+//! Whether events are getting through, as `g2p status` and `g2p doctor` tell it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::wake;
+use crate::config::paths::Paths;
+use crate::store::{Census, Outcome, RunState, Stage, Status, Store, Stored, Task};
+use crate::time::{DAY, Time, spoken};
+
+/// Well past the default wait for replication.
+const STUCK_AFTER: Duration = Duration::from_mins(15);
+const ERRORS_SHOWN: usize = 10;
+
+#[derive(Default, Serialize)]
+pub struct Health {
+    pub worker_pid: Option<u32>,
+    pub queue: Queue,
+    pub oldest_wait_seconds: u64,
+    /// In the last day.
+    pub failures: usize,
+    pub rate_limits: Vec<RateLimit>,
+    /// Oldest first.
+    pub last_errors: Vec<Failure>,
+    /// Each with its cure. None means healthy.
+    pub problems: Vec<String>,
+}
+
+/// Open tasks.
+#[derive(Default, Serialize)]
+pub struct Queue {
+    pub waiting: u32,
+    pub held: u32,
+    pub parked: u32,
+    pub following: u32,
+    pub comments: u32,
+}
+
+#[derive(Serialize)]
+pub struct RateLimit {
+    pub credential: String,
+    pub remaining: Option<i64>,
+    pub limit: Option<i64>,
+    pub resets: Option<String>,
+    pub blocked_until: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct Failure {
+    pub since: String,
+    pub change: String,
+    pub status: Status,
+    pub message: String,
+}
+
+impl Queue {
+    pub fn counts(&self) -> [(&'static str, u32); 5] {
+        let Self { waiting, held, parked, following, comments } = *self;
+        [("waiting", waiting), ("held", held), ("parked", parked), ("following", following), ("comments", comments)]
+    }
+
+    fn count(&mut self, census: &Census) {
+        *match (census.status, census.stage) {
+            (Status::Parked, _) => &mut self.parked,
+            (Status::Held, _) => &mut self.held,
+            (_, Stage::Post) => &mut self.comments,
+            (_, Stage::Identify | Stage::Follow) => &mut self.following,
+            _ => &mut self.waiting,
+        } += census.count;
+    }
+}
+
+impl Health {
+    pub fn read(paths: &Paths, store: &Store) -> Stored<Self> {
+        let (now, census) = (Time::now(), store.census()?);
+        let mut health = Self::default();
+        census.iter().for_each(|row| health.queue.count(row));
+        let undelivered = census.iter().filter(|row| row.stage.is_dispatch() && row.status != Status::Held);
+        let wait = undelivered.map(|row| now.since(row.oldest)).max().unwrap_or_default();
+        health.oldest_wait_seconds = wait.as_secs();
+
+        // A hook may have started the worker a moment ago.
+        for _ in 0..30 {
+            health.worker_pid = wake::worker_id(paths);
+            if health.worker_pid.is_some() || census.is_empty() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+
+        let mut troubled = store.unfinished(now - DAY)?;
+        troubled.retain(|task| task.trouble.is_some() && task.status != Status::Held);
+        troubled.sort_by_key(|task| task.since);
+        health.failures = troubled.iter().filter(|task| task.status == Status::Failed).count();
+        for task in &troubled[troubled.len().saturating_sub(ERRORS_SHOWN)..] {
+            let (since, change) = (task.since.to_string(), store.event(task.event)?.notice.key());
+            let message = task.trouble.iter().map(|trouble| format!("{}: {trouble}", task.work.describe())).collect();
+            health.last_errors.push(Failure { since, change, status: task.status, message });
+        }
+
+        let quotas: BTreeMap<_, _> = store.quotas()?.into_iter().map(|quota| (quota.label.clone(), quota)).collect();
+        let future = |time: Option<Time>| time.filter(|time| *time > now).map(|time| time.to_string());
+        health.rate_limits.extend(quotas.into_iter().map(|(credential, quota)| RateLimit {
+            credential,
+            remaining: quota.remaining,
+            limit: quota.limit,
+            resets: future(quota.reset),
+            blocked_until: future(quota.blocked_until),
+        }));
+
+        let ours = troubled.iter().filter(|task| is_for_the_administrator(task)).count();
+        let late = |task: &&Task| {
+            task.work.stage() == Stage::Post && task.status.is_open() && now.since(task.since) > STUCK_AFTER
+        };
+        let problems = [
+            (
+                health.worker_pid.is_none() && !census.is_empty(),
+                "work is queued but no worker runs; run `g2p retry` to start one".into(),
+            ),
+            (
+                health.queue.parked > 0,
+                format!(
+                    "{} tasks are parked; mend the setting or credential that `g2p status` names",
+                    health.queue.parked
+                ),
+            ),
+            (
+                wait > STUCK_AFTER,
+                format!("the queue is stuck: an event has waited {}; `g2p log` says why", spoken(wait)),
+            ),
+            (troubled.iter().any(|task| late(&task)), "comments are not reaching Gerrit; `g2p log` says why".into()),
+            (
+                ours > 0,
+                format!(
+                    "{ours} deliveries, comments or votes failed in the last day; mend the cause, then run `g2p retry`"
+                ),
+            ),
+        ];
+        health.problems.extend(problems.into_iter().filter_map(|(applies, text)| applies.then_some(text)));
+        Ok(health)
+    }
+}
+
+/// A refused or lost run is its author's business, and they have been told.
+fn is_for_the_administrator(task: &Task) -> bool {
+    task.status == Status::Failed && task.run().is_none_or(|run| run.state == RunState::Ended(Outcome::Undelivered))
+}

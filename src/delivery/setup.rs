@@ -1,0 +1,68 @@
+//! What every step works with: one reading of the configuration, and the clients built from it.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use crate::config::Config;
+use crate::config::host::Host;
+use crate::config::settings::Settings;
+use crate::event::Notice;
+use crate::gerrit::Gerrit;
+use crate::http::Http;
+use crate::plan::selection::Workflow;
+use crate::platform::Client;
+use crate::problem::Problem;
+use crate::store::Store;
+
+pub enum Mode {
+    Worker,
+    /// Someone is waiting, so replication is not waited for.
+    Foreground,
+    /// Everything up to starting a run.
+    DryRun,
+    /// A dry run with these workflows in every repository, and no network.
+    Offline(Vec<Workflow>),
+}
+
+impl Mode {
+    pub fn is_dry(&self) -> bool {
+        matches!(self, Self::DryRun | Self::Offline(_))
+    }
+}
+
+pub struct Setup {
+    pub config: Config,
+    pub mode: Mode,
+    http: Rc<Http>,
+    store: Rc<Store>,
+    clients: RefCell<HashMap<Host, Rc<Client>>>,
+}
+
+impl Setup {
+    pub fn new(config: Config, mode: Mode, http: Rc<Http>, store: Rc<Store>) -> Self {
+        Self { config, mode, http, store, clients: RefCell::default() }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.config.settings
+    }
+
+    /// Without an account there is nobody to tell, so runs are not followed either.
+    pub fn reports(&self) -> bool {
+        self.settings().gerrit.account.is_some() && !self.mode.is_dry()
+    }
+
+    pub fn client(&self, host: &Host) -> Result<Rc<Client>, Problem> {
+        if let Some(client) = self.clients.borrow().get(host) {
+            return Ok(client.clone());
+        }
+        let client = Rc::new(Client::new(self.http.clone(), self.store.clone(), host, self.settings().host(host)?)?);
+        self.clients.borrow_mut().insert(host.clone(), client.clone());
+        Ok(client)
+    }
+
+    pub fn gerrit(&self, notice: &Notice) -> Result<Gerrit<'_>, Problem> {
+        Gerrit::find(&self.http, &self.settings().gerrit, notice.link().as_ref())
+    }
+}

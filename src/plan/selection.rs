@@ -1,0 +1,105 @@
+//! Which of a repository's workflows an event starts.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::names::{self, MERGE, VERIFY};
+use super::route::Source;
+use super::trigger::Trigger;
+use crate::event::Hook;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Workflow {
+    /// Without its folder.
+    pub file: String,
+    /// GitHub's number for it.
+    pub id: Option<u64>,
+    /// Why the platform will not run it, such as `disabled_manually`.
+    pub inactive: Option<String>,
+}
+
+/// What a run is for, which decides whether it votes, keeps its order, or may be cancelled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    Verify,
+    Merge,
+    Other,
+}
+
+/// A workflow to start.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Choice {
+    pub source: Source,
+    pub file: String,
+    pub id: Option<u64>,
+    pub branch: String,
+    pub purpose: Purpose,
+}
+
+impl Choice {
+    pub fn git_ref(&self) -> String {
+        format!("refs/heads/{}", self.branch)
+    }
+
+    pub fn votes(&self) -> bool {
+        self.purpose == Purpose::Verify && !names::is_novote(&self.file)
+    }
+}
+
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} in {}", self.file, self.source)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Selection {
+    pub chosen: Vec<Choice>,
+    /// Each other file, and why.
+    pub passed_over: Vec<(String, String)>,
+}
+
+pub fn select(workflows: Vec<Workflow>, source: &Source, branch: &str, hook: Hook, trigger: &Trigger) -> Selection {
+    let mut selection = Selection::default();
+    for workflow in workflows {
+        match objection(&workflow, source, trigger) {
+            Some(why) => selection.passed_over.push((workflow.file, why)),
+            None => selection.chosen.push(Choice {
+                source: source.clone(),
+                purpose: purpose(&workflow.file, hook, trigger),
+                file: workflow.file,
+                id: workflow.id,
+                branch: branch.to_owned(),
+            }),
+        }
+    }
+    selection
+}
+
+fn objection(workflow: &Workflow, source: &Source, trigger: &Trigger) -> Option<String> {
+    let file = &workflow.file;
+    if !names::is_gerrit(file) {
+        Some("no `gerrit` in the name".into())
+    } else if !trigger.filters.iter().any(|filter| names::holds(file, filter)) {
+        Some(format!("no `{}` in the name", trigger.filters.join("` or `")))
+    } else if names::is_required(file) && source.required.is_none() {
+        Some("`required` files run only from the required repository".into())
+    } else if !names::is_required(file) && source.required.is_some() {
+        Some("no `required` in the name".into())
+    } else {
+        workflow.inactive.as_ref().map(|state| format!("its state is `{state}`"))
+    }
+}
+
+fn purpose(file: &str, hook: Hook, trigger: &Trigger) -> Purpose {
+    let verifies = trigger.command.is_none() && names::holds(file, VERIFY);
+    if hook == Hook::ChangeMerged || (trigger.merges() && names::holds(file, MERGE)) {
+        Purpose::Merge
+    } else if verifies {
+        Purpose::Verify
+    } else {
+        Purpose::Other
+    }
+}

@@ -1,0 +1,101 @@
+//! Signing in as a GitHub App: a signed claim buys an hour's token for each owner's installation.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::Path;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use ring::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
+use rustls::pki_types::PrivateKeyDer;
+use rustls::pki_types::pem::PemObject;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::Client;
+use crate::http::{Class, Fault, segments};
+use crate::problem::Problem;
+use crate::secret::Secret;
+use crate::text;
+use crate::time::{HOUR, MINUTE, Time};
+
+/// Installation tokens by owner, each with the time to renew it.
+#[derive(Default)]
+pub struct Installations {
+    tokens: RefCell<HashMap<String, (Secret, Time)>>,
+    signing_in: tokio::sync::Mutex<()>,
+}
+
+impl Installations {
+    pub async fn token(&self, client: &Client, id: &str, key_file: &Path, repo: &str) -> Result<Secret, Fault> {
+        #[derive(Deserialize)]
+        struct Installation {
+            id: u64,
+        }
+        #[derive(Deserialize)]
+        struct Token {
+            token: String,
+            expires_at: Option<String>,
+        }
+        if let Some(token) = self.current(repo) {
+            return Ok(token);
+        }
+        let _alone = self.signing_in.lock().await;
+        if let Some(token) = self.current(repo) {
+            return Ok(token);
+        }
+        let claim = sign(id, key_file, Time::now())?;
+        let found =
+            client.exchange(&claim, client.url(&format!("repos/{}/installation", segments(repo)), &[]), None, None);
+        let installation: Installation = client.success(found.await?)?.json("GitHub")?;
+        let url = client.url(&format!("app/installations/{}/access_tokens", installation.id), &[]);
+        let issue = async {
+            let reply = client.success(client.exchange(&claim, url, Some(json!({})), None).await?)?;
+            Ok((reply.json::<Token>("GitHub")?, reply))
+        };
+        let (issued, reply) = issue.await.map_err(|fault: Fault| match fault.class {
+            // A second token does no harm.
+            Class::Unknown => Fault { class: Class::Temporary, ..fault },
+            Class::Permanent => Fault { class: Class::Setup, status: None, ..fault },
+            _ => fault,
+        })?;
+        let (token, now) = (Secret::new(issued.token), Time::now());
+        let expires =
+            issued.expires_at.as_deref().and_then(Time::parse).map_or(now + HOUR, |at| reply.local_time(at, now));
+        self.tokens.borrow_mut().insert(owner(repo), (token.clone(), expires - 5 * MINUTE));
+        Ok(token)
+    }
+
+    fn current(&self, repo: &str) -> Option<Secret> {
+        self.tokens.borrow().get(&owner(repo)).filter(|(_, renew)| *renew > Time::now()).map(|(token, _)| token.clone())
+    }
+
+    pub fn forget(&self, repo: &str) {
+        self.tokens.borrow_mut().remove(&owner(repo));
+    }
+}
+
+pub fn owner(repo: &str) -> String {
+    repo.split('/').next().unwrap_or_default().to_lowercase()
+}
+
+/// A JSON Web Token, dated a minute back in case GitHub's clock is behind ours.
+fn sign(id: &str, key_file: &Path, now: Time) -> Result<Secret, Problem> {
+    let unusable = || {
+        let message = format!("{} holds no RSA private key in PEM form", key_file.display());
+        Problem::usage(message, "generate one in the App's settings, and save it unchanged")
+    };
+    let pem: Vec<_> = text::read(key_file)?.lines().map(|line| line.trim().to_owned()).collect();
+    let key = match PrivateKeyDer::from_pem_slice(pem.join("\n").as_bytes()).map_err(|_| unusable())? {
+        PrivateKeyDer::Pkcs1(key) => RsaKeyPair::from_der(key.secret_pkcs1_der()),
+        other => RsaKeyPair::from_pkcs8(other.secret_der()),
+    };
+    let key = key.map_err(|_| unusable())?;
+    let seconds = now.0 / 1000;
+    let parts = [json!({"alg": "RS256", "typ": "JWT"}), json!({"iss": id, "iat": seconds - 60, "exp": seconds + 480})];
+    let claim = parts.map(|part| URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+    let mut signature = vec![0; key.public().modulus_len()];
+    key.sign(&RSA_PKCS1_SHA256, &ring::rand::SystemRandom::new(), claim.as_bytes(), &mut signature)
+        .map_err(|_| unusable())?;
+    Ok(Secret::new(format!("{claim}.{}", URL_SAFE_NO_PAD.encode(signature))))
+}

@@ -1,0 +1,220 @@
+//! GitLab CI. A workflow is a file in `.gitlab/workflows/`, which the project's root file includes by name.
+
+use std::convert::identity;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use url::Url;
+
+use super::{Access, Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
+use crate::config::host::PassAs;
+use crate::http::{Class, Fault, Trouble, segment, unless_missing};
+use crate::plan::inputs::Inputs;
+use crate::plan::names::is_yaml;
+use crate::plan::route::Awaited;
+use crate::plan::selection::{Choice, Workflow};
+use crate::time::Time;
+
+const FOLDER: &str = ".gitlab/workflows";
+/// Each release has its own words for a pipeline that its rules left empty.
+const NOTHING_TO_RUN: [&str; 6] = [
+    "would have been empty",
+    "will not run for the selected trigger",
+    "no stages / jobs",
+    "pipeline did not run",
+    "filtered out by",
+    "no jobs",
+];
+const VARIABLES_FORBIDDEN: &str =
+    "set `pass_as = inputs` in the host's section, or let the token's role use pipeline variables in this project";
+const CURES: [(&str, &str); 10] = [
+    ("at least one visible job", "have .gitlab-ci.yml include this file when GERRIT_WORKFLOW names it"),
+    ("set pipeline variables", VARIABLES_FORBIDDEN),
+    ("unknown input", "declare these inputs under `spec:inputs` in .gitlab-ci.yml"),
+    ("inputs not defined", "declare the inputs under `spec:inputs` in .gitlab-ci.yml"),
+    ("reference not found", "replicate the branch to the mirror"),
+    ("ref is ambiguous", "remove the tag that has the branch's name"),
+    ("missing ci config", "add a .gitlab-ci.yml that includes the file named by GERRIT_WORKFLOW"),
+    ("pipelines are disabled", "turn CI/CD on in the project's settings"),
+    ("sufficient permission", "let the token's user merge to this branch, which running a pipeline on it requires"),
+    ("answered 403", "give the token the `api` scope and at least the Developer role"),
+];
+
+fn url(client: &Client, project: &str, rest: &str, query: &[(&str, &str)]) -> Url {
+    client.url(&format!("projects/{}{rest}", segment(project)), query)
+}
+
+#[derive(Serialize, Deserialize)]
+struct Project {
+    id: u64,
+    /// An empty project has none.
+    default_branch: Option<String>,
+}
+
+pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, Fault> {
+    #[derive(Serialize, Deserialize)]
+    struct Entry {
+        name: String,
+        r#type: String,
+    }
+    let branch = match branch {
+        Some(branch) => branch.to_owned(),
+        None => match unless_missing(client.get::<Project>(ask, url(client, ask.repo, "", &[])).await)? {
+            Some(project) => project.default_branch.unwrap_or_default(),
+            None => return Ok(None),
+        },
+    };
+    let tree = url(client, ask.repo, "/repository/tree", &[("path", FOLDER), ("ref", &branch)]);
+    let entries: Vec<Entry> = match client.list(ask, tree, identity).await {
+        Err(fault) if fault.is(404) && fault.says("project not found") => return Ok(None),
+        listed => unless_missing(listed)?.unwrap_or_default(),
+    };
+    let files = entries.into_iter().filter(|entry| entry.r#type == "blob" && is_yaml(&entry.name));
+    Ok(Some(Listing {
+        workflows: files.map(|entry| Workflow { file: entry.name, id: None, inactive: None }).collect(),
+        branch,
+    }))
+}
+
+pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
+    let path = format!("/repository/files/{}", segment(&format!("{FOLDER}/{name}")));
+    super::content(&client.get_afresh(ask, url(client, ask.repo, &path, &[("ref", "HEAD")]), None).await?, "GitLab")
+}
+
+pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
+    #[derive(Serialize, Deserialize)]
+    struct Commit {
+        id: String,
+    }
+    #[derive(Serialize, Deserialize)]
+    struct Ref {
+        name: String,
+    }
+    match awaited {
+        // The API shows no refs but branches and tags. A push brings the commit and its ref together.
+        Awaited::Ref { commit, .. } => {
+            let url = url(client, ask.repo, &format!("/repository/commits/{}", commit.as_str()), &[("stats", "false")]);
+            Ok(unless_missing(client.get::<Commit>(ask, url).await)?.is_some())
+        }
+        Awaited::InBranch { branch, commit } => {
+            let url =
+                url(client, ask.repo, &format!("/repository/commits/{}/refs", commit.as_str()), &[("type", "branch")]);
+            let refs: Option<Vec<Ref>> = unless_missing(client.list(ask, url, identity).await)?;
+            Ok(refs.into_iter().flatten().any(|found| found.name == *branch))
+        }
+    }
+}
+
+pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, Fault> {
+    #[derive(Deserialize)]
+    struct Pipeline {
+        id: u64,
+        web_url: Option<String>,
+    }
+    // GitLab expands `$NAME` in a variable, which would let a comment read the project's secrets.
+    let variable = |(key, value): (&&str, &String)| json!({"key": key, "value": value.replace('$', "$$")});
+    let body = match client.pass_as() {
+        PassAs::Variables => {
+            json!({"ref": choice.branch, "variables": inputs.iter().map(variable).collect::<Vec<_>>()})
+        }
+        PassAs::Inputs => json!({"ref": choice.branch, "inputs": inputs}),
+    };
+    match post(client, turn, "/pipeline", body).await {
+        Ok(reply) => {
+            let pipeline = reply.json::<Pipeline>("GitLab").ok();
+            Ok(Start::Started(pipeline.map(|pipeline| RunLink { id: pipeline.id, url: pipeline.web_url })))
+        }
+        Err(fault) if fault.class != Class::Permanent => Err(fault),
+        Err(fault) if NOTHING_TO_RUN.iter().any(|words| fault.says(words)) => Ok(Start::NothingToRun),
+        Err(fault) if fault.is(400) => Err(fault.cured_by("correct the project's CI files").cured_by_table(&CURES)),
+        Err(fault) => Err(fault.cured_by_table(&CURES)),
+    }
+}
+
+/// A moved project redirects reads but refuses writes, which then go by its number.
+async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<crate::http::Reply, Fault> {
+    match client.send(turn, url(client, &turn.repo, rest, &[]), Some(body.clone()), None).await {
+        Err(fault) if fault.is(405) => {
+            let project: Project =
+                client.send(turn, url(client, &turn.repo, "", &[]), None, None).await?.json("GitLab")?;
+            client.send(turn, url(client, &project.id.to_string(), rest, &[]), Some(body), None).await
+        }
+        sent => sent,
+    }
+}
+
+pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, Fault> {
+    #[derive(Deserialize)]
+    struct Row {
+        id: u64,
+        name: Option<String>,
+        created_at: String,
+        web_url: Option<String>,
+    }
+    let after = (since - CLOCK_MARGIN).to_string();
+    let query = [("ref", choice.branch.as_str()), ("source", "api"), ("updated_after", &after)];
+    let pages = client.pages_afresh(ask, url(client, ask.repo, "/pipelines", &query), |reply| {
+        let listed = |row: Row| Listed::of(reply, RunLink { id: row.id, url: row.web_url }, row.name, &row.created_at);
+        Ok(reply.json::<Vec<Row>>("GitLab")?.into_iter().filter_map(listed).collect())
+    });
+    pages.await
+}
+
+pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progress, Fault> {
+    #[derive(Serialize, Deserialize)]
+    struct Pipeline {
+        status: String,
+        started_at: Option<String>,
+        finished_at: Option<String>,
+    }
+    let pipeline: Pipeline = client.get(ask, url(client, ask.repo, &format!("/pipelines/{run}"), &[])).await?;
+    let conclusion = match pipeline.status.as_str() {
+        "success" => Some(Conclusion::Passed),
+        "failed" => Some(Conclusion::Failed),
+        "canceled" => Some(Conclusion::Cancelled),
+        "skipped" => Some(Conclusion::Skipped),
+        _ => None,
+    };
+    Ok(Progress { conclusion, took: super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref()) })
+}
+
+pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, Fault> {
+    #[derive(Serialize, Deserialize)]
+    struct Job {
+        name: String,
+        status: String,
+        #[serde(default)]
+        allow_failure: bool,
+    }
+    let jobs: Vec<Job> =
+        client.list(ask, url(client, ask.repo, &format!("/pipelines/{run}/jobs"), &[]), identity).await?;
+    Ok(jobs.into_iter().filter(|job| job.status == "failed" && !job.allow_failure).map(|job| job.name).collect())
+}
+
+pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), Fault> {
+    post(client, turn, &format!("/pipelines/{run}/cancel"), json!({})).await.map(drop)
+}
+
+pub async fn access(client: &Client, ask: Ask<'_>) -> Result<Access, Fault> {
+    let project: Value = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?.json("GitLab")?;
+    // Older servers, and other kinds of token, do not answer this.
+    let token = client.get_afresh(ask, client.url("personal_access_tokens/self", &[]), None).await;
+    let token: Value = token.and_then(|reply| reply.json("GitLab")).unwrap_or_default();
+    let level = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
+    let level = level.into_iter().flatten().max();
+    let needed = match (client.pass_as(), project["ci_pipeline_variables_minimum_override_role"].as_str()) {
+        (PassAs::Variables, Some("no_one_allowed")) => u64::MAX,
+        (PassAs::Variables, Some("owner")) => 50,
+        (PassAs::Variables, Some("maintainer")) => 40,
+        _ => 0,
+    };
+    let obstacle = if token["scopes"].as_array().is_some_and(|scopes| !scopes.contains(&json!("api"))) {
+        Some(Trouble::new("the token lacks the `api` scope", "create one that has it"))
+    } else if level.is_some_and(|level| level < 30) {
+        Some(Trouble::new("the token's role may not run pipelines", "give it at least the Developer role"))
+    } else {
+        (level.unwrap_or(50) < needed)
+            .then(|| Trouble::new("the project forbids pipeline variables", VARIABLES_FORBIDDEN))
+    };
+    Ok(Access { expires: token["expires_at"].as_str().and_then(Time::parse), obstacle })
+}

@@ -1,0 +1,166 @@
+//! Events, and what they mean for other events of their change.
+
+use std::time::Duration;
+
+use rusqlite::{Row, params};
+use serde::{Deserialize, Serialize};
+
+use super::{Store, StoreError, Stored, Work, from_json, to_json, to_word};
+use crate::event::comment::Command;
+use crate::event::{ChangeNumber, Event, Notice, Patchset};
+use crate::plan::trigger::Trigger;
+use crate::time::Time;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct EventId(pub i64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Origin {
+    Gerrit,
+    Shell,
+    CatchUp,
+}
+
+/// An event as stored. Fields added later need a default, so that old rows still open.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    #[serde(skip)]
+    pub id: EventId,
+    pub received: Time,
+    /// The correlation id of its log lines.
+    pub cid: String,
+    pub origin: Origin,
+    pub notice: Notice,
+    /// `None` while a broken ini file keeps a comment from being read.
+    pub trigger: Option<Trigger>,
+    /// The change's current patch set, if the event is about an older one.
+    pub newer: Option<Patchset>,
+}
+
+impl Record {
+    pub fn new(notice: Notice, trigger: Option<Trigger>, origin: Origin) -> Self {
+        let (id, cid) = (EventId::default(), crate::logging::correlation_id());
+        let mut record = Self { id, received: Time::now(), cid, origin, notice, trigger: None, newer: None };
+        if let Some(trigger) = trigger {
+            record.decide(trigger);
+        }
+        record
+    }
+
+    /// Of a comment, only what it asks for is kept.
+    pub fn decide(&mut self, trigger: Trigger) {
+        (self.trigger, self.notice.comment) = (Some(trigger), None);
+    }
+
+    /// `None` until the notice's gaps are filled.
+    pub fn event(&self) -> Option<Event> {
+        self.notice.event()
+    }
+
+    pub fn command(&self) -> Option<&Command> {
+        self.trigger.as_ref()?.command.as_ref()
+    }
+
+    pub(super) fn read(row: &Row) -> rusqlite::Result<Self> {
+        Ok(Self { id: EventId(row.get(0)?), ..from_json(row, 1)? })
+    }
+}
+
+/// How an event displaces earlier work on its change.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    Verifies,
+    Abandons,
+}
+
+#[derive(Clone, Copy)]
+pub enum Milestone {
+    Announced = 1,
+    Summarised = 2,
+}
+
+impl Store {
+    /// Stores an event and queues it. With a lease, the worker leaves it to the caller until then.
+    pub fn record(&self, record: &mut Record, lease: Option<Time>) -> Stored<()> {
+        self.atomically(|| {
+            let (change, patchset) = numbers(&record.notice);
+            self.run(
+                "INSERT INTO events (received, change, patchset, revision, leased_until, record) VALUES (?, ?, ?, ?, ?, ?)",
+                params![record.received.0, change, patchset, record.notice.revision.as_str(), lease.map(|at| at.0), to_json(record)],
+            )?;
+            record.id = EventId(self.db.last_insert_rowid());
+            self.add(record, Work::Admit, record.received)
+        })
+    }
+
+    pub fn update(&self, record: &Record) -> Stored<()> {
+        let (change, patchset) = numbers(&record.notice);
+        let sql = "UPDATE events SET change = ?, patchset = ?, record = ? WHERE id = ?";
+        self.run(sql, params![change, patchset, to_json(record), record.id.0]).map(drop)
+    }
+
+    pub fn event(&self, id: EventId) -> Stored<Record> {
+        let found = self.row("SELECT id, record FROM events WHERE id = ?", [id.0], Record::read)?;
+        found.ok_or_else(|| StoreError(format!("event {} is gone", id.0)))
+    }
+
+    /// Oldest first.
+    pub fn events_of(&self, change: ChangeNumber, patchset: Patchset) -> Stored<Vec<Record>> {
+        let sql = "SELECT id, record FROM events WHERE change = ? AND patchset = ? ORDER BY id";
+        self.rows(sql, [change.0.get(), patchset.0.get()], Record::read)
+    }
+
+    /// The records of the same thing happening. One commit can be in several changes, but only on different branches.
+    pub fn twins(&self, notice: &Notice) -> Stored<Vec<Record>> {
+        let sql = "SELECT id, record FROM events WHERE revision = ?1 OR change = ?2";
+        let mut records = self.rows(sql, params![notice.revision.as_str(), numbers(notice).0], Record::read)?;
+        records.retain(|record| record.notice.is_same_event(notice));
+        Ok(records)
+    }
+
+    pub fn set_role(&self, id: EventId, role: Role) -> Stored<()> {
+        self.run("UPDATE events SET role = ? WHERE id = ?", params![to_word(&role), id.0]).map(drop)
+    }
+
+    /// The newest patch set that is being verified, or has been.
+    pub fn newest_verified(&self, change: ChangeNumber) -> Stored<Option<Patchset>> {
+        let sql = "SELECT patchset FROM events WHERE change = ? AND role = 'verifies' ORDER BY patchset DESC LIMIT 1";
+        Ok(self.row(sql, [change.0.get()], |row| row.get(0))?.map(Patchset))
+    }
+
+    pub fn is_abandoned_after(&self, change: ChangeNumber, id: EventId) -> Stored<bool> {
+        self.exists(
+            "SELECT 1 FROM events WHERE change = ? AND role = 'abandons' AND id > ?",
+            params![change.0.get(), id.0],
+        )
+    }
+
+    /// True the first time only.
+    pub fn reach(&self, id: EventId, milestone: Milestone) -> Stored<bool> {
+        Ok(self.run("UPDATE events SET reported = ?1 WHERE id = ?2 AND reported < ?1", [milestone as i64, id.0])? > 0)
+    }
+
+    /// When the cooldown of this name ends, if it is running.
+    pub fn cooldown(&self, change: ChangeNumber, name: &str, length: Duration, now: Time) -> Stored<Option<Time>> {
+        let since =
+            self.number("SELECT since FROM cooldowns WHERE change = ? AND name = ?", params![change.0.get(), name])?;
+        Ok(since.map(|since| Time(since) + length).filter(|until| *until > now))
+    }
+
+    pub fn begin_cooldown(&self, change: ChangeNumber, name: &str, by: EventId, now: Time) -> Stored<()> {
+        self.run("INSERT OR REPLACE INTO cooldowns VALUES (?, ?, ?, ?)", params![change.0.get(), name, by.0, now.0])
+            .map(drop)
+    }
+
+    /// Unless a later event has begun it anew.
+    pub fn end_cooldown(&self, change: ChangeNumber, name: &str, by: EventId) -> Stored<()> {
+        let sql = "DELETE FROM cooldowns WHERE change = ? AND name = ? AND event = ?";
+        self.run(sql, params![change.0.get(), name, by.0]).map(drop)
+    }
+}
+
+fn numbers(notice: &Notice) -> (Option<u32>, Option<u32>) {
+    (notice.number.map(|number| number.0.get()), notice.patchset.map(|patchset| patchset.0.get()))
+}
