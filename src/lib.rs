@@ -5,6 +5,8 @@ mod config;
 mod delivery;
 mod doctor;
 mod event;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod gerrit;
 mod http;
 mod lint;

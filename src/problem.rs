@@ -51,12 +51,13 @@ impl fmt::Display for Place {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, thiserror::Error)]
 #[error("{message}; {hint}")]
 pub struct Problem {
     pub message: String,
     /// The next step.
     pub hint: String,
+    #[serde(skip)]
     pub exit: Exit,
 }
 

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::{change, output};
+use super::output;
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::delivery::{block_on, wake};
 use crate::event::{Hook, Notice};
-use crate::gerrit::{Change, Gerrit, Status};
+use crate::gerrit::{Change, Gerrit, Status, locate};
 use crate::http::Http;
 use crate::problem::{Exit, Problem};
 use crate::store::{KEPT_FOR, Origin, Record, Store, StoreError};
@@ -39,7 +39,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         return Ok(Exit::Done);
     };
     let since = first.max(Time::now() - args.since.min(KEPT_FOR));
-    let gerrit = change::gerrit(&http, &config.settings.gerrit, paths, None)?;
+    let gerrit = locate(&http, &config.settings.gerrit, paths, None)?;
     let changes = block_on(async { Ok(gerrit.updated_since(since).await?) })?;
     let mut events: Vec<_> =
         changes.iter().filter_map(|change| last_event(&gerrit, change)).filter(|(at, _)| *at >= since).collect();

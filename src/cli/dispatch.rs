@@ -1,11 +1,11 @@
 //! `g2p dispatch`
 
-use super::change::{self, ChangeArg};
+use super::change::ChangeArg;
 use super::deliver::{self, Options};
 use crate::config::paths::Paths;
 use crate::delivery::block_on;
 use crate::event::{ChangeId, Hook, Notice, Patchset, Revision};
-use crate::gerrit::{Detail, Gerrit, Status};
+use crate::gerrit::{Detail, Gerrit, Status, locate};
 use crate::http::Http;
 use crate::problem::{Exit, Problem};
 
@@ -32,6 +32,8 @@ pub struct Args {
     /// The patch set [default: the link's, else the current one]
     #[arg(long, value_name = "N")]
     patchset: Option<Patchset>,
+    #[command(flatten)]
+    options: Options,
     /// The project; with --branch and --commit, Gerrit is not asked for these facts
     #[arg(long, value_name = "NAME", requires_all = ["branch", "commit"], help_heading = "Facts of the change")]
     project: Option<String>,
@@ -41,8 +43,6 @@ pub struct Args {
     /// The patch set's commit
     #[arg(long, value_name = "SHA", requires = "project", help_heading = "Facts of the change")]
     commit: Option<Revision>,
-    #[command(flatten, next_help_heading = "Options")]
-    options: Options,
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
@@ -55,7 +55,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         ));
     }
     let (config, http) = (args.options.config(paths)?, Http::default());
-    let gerrit = change::gerrit(&http, &config.settings.gerrit, paths, args.change.link.as_ref())?;
+    let gerrit = locate(&http, &config.settings.gerrit, paths, args.change.link.as_ref())?;
     let (number, is_offline) = (args.change.number, args.options.workflows.is_some());
     let patchset = args.patchset.or(args.change.link.as_ref().and_then(|link| link.patchset));
     let notice = match (&args.project, &args.branch, &args.commit) {

@@ -27,9 +27,8 @@ pub struct Args {
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let read =
         || Store::open_existing(paths)?.map_or_else(|| Ok(Health::default()), |store| Health::read(paths, &store));
-    let mut health =
-        read().unwrap_or_else(|error| Health { problems: vec![Problem::from(error).to_string()], ..Health::default() });
-    health.problems.extend(Config::load(paths).err().map(|problem| problem.to_string()));
+    let mut health = read().unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
+    health.problems.extend(Config::load(paths).err());
     if args.json {
         let mut value = serde_json::json!(health);
         value["healthy"] = health.problems.is_empty().into();
@@ -64,7 +63,7 @@ fn print_text(health: &Health) {
     for failure in &health.last_errors {
         output::line(format!("error since {}, change {}: {}", failure.since, failure.change, failure.message));
     }
-    health.problems.iter().for_each(|problem| output::tagged(BAD, "unhealthy:", problem));
+    health.problems.iter().for_each(|problem| output::tagged(BAD, "unhealthy:", problem.to_string()));
     if health.problems.is_empty() {
         output::tagged(GOOD, "healthy:", "events are getting through");
     }

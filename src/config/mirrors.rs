@@ -62,7 +62,6 @@ impl fmt::Display for Unused {
 #[derive(Debug)]
 pub struct Destination<'a> {
     pub remote: &'a Remote,
-    pub url: RemoteUrl,
     pub repo: Result<Repo, Unused>,
 }
 
@@ -95,7 +94,7 @@ impl Config {
                     }
                     routes.mirrors[index].remotes.push(remote);
                 }
-                routes.destinations.push(Destination { remote, url, repo });
+                routes.destinations.push(Destination { remote, repo });
             }
         }
         Ok(routes)

@@ -34,10 +34,6 @@ impl Regex {
         Ok(regex)
     }
 
-    pub fn written(&self) -> &str {
-        &self.written
-    }
-
     pub fn is_match(&self, text: &str) -> Result<bool, Problem> {
         let compile = || RegexBuilder::new(&self.source).backtrack_limit(MAX_BACKTRACKS).build();
         let regex = self.compiled.get_or_init(|| compile().map_err(|error| self.fault(error))).as_ref();

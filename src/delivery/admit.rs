@@ -251,5 +251,5 @@ fn explain(step: &mut Step, routes: &Routes) {
             Err(problem) => step.warn(format!("skipped remote `{}`: {problem}", destination.remote.name)),
         }
     }
-    step.pass_over("remote", unused);
+    step.pass_over("replication.config", unused);
 }

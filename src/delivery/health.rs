@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::wake;
 use crate::config::paths::Paths;
+use crate::problem::Problem;
 use crate::store::{Census, Outcome, RunState, Stage, Status, Store, Stored, Task};
 use crate::time::{DAY, Time, spoken};
 
@@ -24,8 +25,8 @@ pub struct Health {
     pub rate_limits: Vec<RateLimit>,
     /// Oldest first.
     pub last_errors: Vec<Failure>,
-    /// Each with its cure. None means healthy.
-    pub problems: Vec<String>,
+    /// None means healthy.
+    pub problems: Vec<Problem>,
 }
 
 /// Open tasks.
@@ -111,34 +112,27 @@ impl Health {
         }));
 
         let ours = troubled.iter().filter(|task| is_for_the_administrator(task)).count();
-        let late = |task: &&Task| {
+        let late = |task: &Task| {
             task.work.stage() == Stage::Post && task.status.is_open() && now.since(task.since) > STUCK_AFTER
         };
-        let problems = [
-            (
-                health.worker_pid.is_none() && !census.is_empty(),
-                "work is queued but no worker runs; run `g2p retry` to start one".into(),
-            ),
-            (
-                health.queue.parked > 0,
-                format!(
-                    "{} tasks are parked; mend the setting or credential that `g2p status` names",
-                    health.queue.parked
-                ),
-            ),
-            (
-                wait > STUCK_AFTER,
-                format!("the queue is stuck: an event has waited {}; `g2p log` says why", spoken(wait)),
-            ),
-            (troubled.iter().any(|task| late(&task)), "comments are not reaching Gerrit; `g2p log` says why".into()),
-            (
-                ours > 0,
-                format!(
-                    "{ours} deliveries, comments or votes failed in the last day; mend the cause, then run `g2p retry`"
-                ),
-            ),
-        ];
-        health.problems.extend(problems.into_iter().filter_map(|(applies, text)| applies.then_some(text)));
+        let mut complain = |applies: bool, message: String, cure: &str| {
+            health.problems.extend(applies.then(|| Problem::failed(message, cure)));
+        };
+        let (is_orphaned, parked) = (health.worker_pid.is_none() && !census.is_empty(), health.queue.parked);
+        complain(is_orphaned, "work is queued, but no worker runs".into(), "run `g2p retry` to start one");
+        complain(
+            parked > 0,
+            format!("{parked} tasks are parked"),
+            "mend the setting or credential that `g2p log` names",
+        );
+        complain(
+            wait > STUCK_AFTER,
+            format!("the queue is stuck: an event has waited {}", spoken(wait)),
+            "`g2p log` says why",
+        );
+        complain(troubled.iter().any(late), "comments are not reaching Gerrit".into(), "`g2p log` says why");
+        let failed = format!("{ours} deliveries, comments or votes failed in the last day");
+        complain(ours > 0, failed, "mend the cause that `g2p log` names, then run `g2p retry`");
         Ok(health)
     }
 }

@@ -1,7 +1,5 @@
 //! What every step works with: one reading of the configuration, and the clients built from it.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 
 use crate::config::Config;
@@ -11,7 +9,7 @@ use crate::event::Notice;
 use crate::gerrit::Gerrit;
 use crate::http::Http;
 use crate::plan::selection::Workflow;
-use crate::platform::Client;
+use crate::platform::{Client, Clients};
 use crate::problem::Problem;
 use crate::store::Store;
 
@@ -35,13 +33,12 @@ pub struct Setup {
     pub config: Config,
     pub mode: Mode,
     http: Rc<Http>,
-    store: Rc<Store>,
-    clients: RefCell<HashMap<Host, Rc<Client>>>,
+    clients: Clients,
 }
 
 impl Setup {
     pub fn new(config: Config, mode: Mode, http: Rc<Http>, store: Rc<Store>) -> Self {
-        Self { config, mode, http, store, clients: RefCell::default() }
+        Self { config, mode, clients: Clients::new(http.clone(), store), http }
     }
 
     pub fn settings(&self) -> &Settings {
@@ -54,12 +51,7 @@ impl Setup {
     }
 
     pub fn client(&self, host: &Host) -> Result<Rc<Client>, Problem> {
-        if let Some(client) = self.clients.borrow().get(host) {
-            return Ok(client.clone());
-        }
-        let client = Rc::new(Client::new(self.http.clone(), self.store.clone(), host, self.settings().host(host)?)?);
-        self.clients.borrow_mut().insert(host.clone(), client.clone());
-        Ok(client)
+        self.clients.of(self.settings(), host)
     }
 
     pub fn gerrit(&self, notice: &Notice) -> Result<Gerrit<'_>, Problem> {

@@ -240,14 +240,14 @@ impl Step {
     }
 
     /// One note per reason. A dry run names everything; the history only the first few of thousands.
-    pub fn pass_over(&mut self, what: &str, items: Vec<(String, String)>) {
+    pub fn pass_over(&mut self, place: &str, items: Vec<(String, String)>) {
         let mut by_reason = std::collections::BTreeMap::<_, Vec<_>>::new();
         items.into_iter().for_each(|(name, why)| by_reason.entry(why).or_default().push(name));
         let shown = if self.setup().is_some_and(|setup| setup.mode.is_dry()) { usize::MAX } else { NAMES_SHOWN };
         for (why, mut names) in by_reason.into_iter().take(shown) {
             let more = names.len().checked_sub(shown).filter(|more| *more > 0).map(|more| format!(" and {more} more"));
             names.truncate(shown);
-            self.info(format!("passed over {what} {}{}: {why}", names.join(", "), more.unwrap_or_default()));
+            self.info(format!("passed over {}{} in {place}: {why}", names.join(", "), more.unwrap_or_default()));
         }
     }
 }

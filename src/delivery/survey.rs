@@ -6,6 +6,7 @@ use super::step::{Next, Step};
 use super::{Mode, Setup};
 use crate::event::Hook;
 use crate::http::{Class, Fault};
+use crate::plan::names::is_required;
 use crate::plan::route::Route;
 use crate::plan::selection::select;
 use crate::platform::{Listing, Urgency};
@@ -39,7 +40,7 @@ pub async fn survey(step: &mut Step, setup: &Setup, route: Route) -> Result<Next
     if selection.chosen.is_empty() && source.required.is_none() {
         step.info(format!("{source} has no workflow for `{}`", trigger.filters.join("` or `")));
     }
-    step.pass_over(&format!("in {}:", source.repo()), selection.passed_over);
+    step.pass_over(&source.repo().to_string(), selection.passed_over);
     selection.chosen.into_iter().for_each(|choice| step.spawn(Work::Run(Run::new(choice))));
     Ok(Next::Done)
 }
@@ -49,7 +50,9 @@ async fn look(step: &Step, setup: &Setup, route: &Route) -> (Result<Option<Listi
     let (source, repo) = (&route.source, route.source.repo());
     let branch = Some(route.branch.as_str()).filter(|_| source.required.is_none());
     if let Mode::Offline(workflows) = &setup.mode {
-        let listing = Listing { workflows: workflows.clone(), branch: branch.unwrap_or("(default branch)").to_owned() };
+        // One folder stands in for both repositories.
+        let workflows = workflows.iter().filter(|it| branch.is_some() || is_required(&it.file)).cloned().collect();
+        let listing = Listing { workflows, branch: branch.unwrap_or("<default>").to_owned() };
         return (Ok(Some(listing)), Ok(true));
     }
     let client = match setup.client(&repo.host) {

@@ -1,12 +1,14 @@
 //! Gerrit's REST API.
 
 mod change;
+mod locate;
 
 use std::collections::HashMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 pub use change::{Change, Status};
+pub use locate::locate;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -54,7 +56,7 @@ impl<'a> Gerrit<'a> {
         Ok(Self::at(http, settings, base))
     }
 
-    pub fn at(http: &'a Http, settings: &'a GerritSettings, base: Url) -> Self {
+    fn at(http: &'a Http, settings: &'a GerritSettings, base: Url) -> Self {
         Self { http, base, account: settings.account.as_ref() }
     }
 
@@ -141,6 +143,10 @@ impl<'a> Gerrit<'a> {
     pub async fn review(&self, number: ChangeNumber, commit: &Revision, review: &Review) -> Result<Value, Fault> {
         let path = format!("changes/{number}/revisions/{}/review", commit.as_str());
         Ok(self.call::<Value>(&path, &[], Some(json!(review))).await?["labels"].take())
+    }
+
+    pub async fn shows_projects(&self) -> Result<bool, Fault> {
+        Ok(!self.call::<HashMap<String, Value>>("projects/", &[("n", "1")], None).await?.is_empty())
     }
 
     pub async fn own_username(&self) -> Result<String, Fault> {

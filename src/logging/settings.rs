@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::config::ini::{Entry, Ini};
 use crate::config::{paths, value};
+use crate::problem::Problem;
 
 /// Python's levels, by their numbers there.
 pub type Severity = u8;
@@ -38,7 +39,7 @@ pub struct LogSettings {
     pub correlation_id_env: Option<String>,
     pub shows_request_bodies: bool,
     /// The values that were not understood.
-    pub complaints: Vec<String>,
+    pub complaints: Vec<Problem>,
 }
 
 impl LogSettings {
@@ -55,7 +56,9 @@ impl LogSettings {
                 ini.get("logging", key).filter(|_| from_env(key).is_none()).map(|entry| entry.place.to_string());
             let origin = origin.unwrap_or_else(|| format!("G2P_LOG_{}", key.to_uppercase()));
             let chosen = value::one_of(choices)(text.trim());
-            chosen.map_err(|hint| complaints.push(format!("{origin}: `{key}` cannot be `{text}`; {hint}"))).ok()
+            chosen
+                .map_err(|hint| complaints.push(Problem::usage(format!("{origin}: `{key}` cannot be `{text}`"), hint)))
+                .ok()
         };
         let overrides = get("level_overrides").unwrap_or_default();
         let overrides =

@@ -19,6 +19,16 @@ pub struct Source {
 }
 
 impl Source {
+    /// The mirror itself, then its required repository.
+    pub fn all_of(mirror: &Repo, settings: &Settings) -> Result<Vec<Self>, Problem> {
+        let required = settings.host(&mirror.host)?.required_repo(mirror.host.platform, &mirror.path);
+        Ok([None]
+            .into_iter()
+            .chain(required.map(Some))
+            .map(|required| Self { mirror: mirror.clone(), required })
+            .collect())
+    }
+
     pub fn repo(&self) -> Repo {
         self.required.clone().map_or_else(|| self.mirror.clone(), |path| self.mirror.sibling(path))
     }
@@ -61,7 +71,6 @@ pub struct Route {
     pub delay: Duration,
 }
 
-/// The mirror's own workflows, then the required ones.
 pub fn routes(mirror: &Mirror, event: &Event, settings: &Settings) -> Result<Vec<Route>, Problem> {
     let pushed = |name: String| -> Result<Option<(String, Duration)>, Problem> {
         let mut pushes = Vec::new();
@@ -79,13 +88,11 @@ pub fn routes(mirror: &Mirror, event: &Event, settings: &Settings) -> Result<Vec
         pushed(event.change_ref())?.map(|(name, delay)| (Awaited::Ref { name, commit: event.revision.clone() }, delay))
     };
     let (awaited, delay) = awaited.unzip();
-    let repo = &mirror.repo;
-    let route = |required| Route {
-        source: Source { mirror: repo.clone(), required },
+    let route = |source| Route {
+        source,
         branch: branch.as_ref().map_or(&event.branch, |(name, _)| name).clone(),
         awaited: awaited.clone(),
         delay: delay.unwrap_or_default(),
     };
-    let required = settings.host(&repo.host)?.required_repo(repo.host.platform, &repo.path);
-    Ok([route(None)].into_iter().chain(required.map(Some).map(route)).collect())
+    Ok(Source::all_of(&mirror.repo, settings)?.into_iter().map(route).collect())
 }

@@ -96,6 +96,12 @@ impl Client {
         matches!(self.credential, Credential::App { .. })
     }
 
+    /// What an App signs in with; `None` for a token.
+    pub(super) fn app_claim(&self) -> Result<Option<Secret>, Problem> {
+        let Credential::App { id, key_file } = &self.credential else { return Ok(None) };
+        app::sign(id, key_file, Time::now()).map(Some)
+    }
+
     pub(super) fn url(&self, path: &str, query: &[(&str, &str)]) -> Url {
         address(&self.base, path, query)
     }

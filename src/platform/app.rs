@@ -80,7 +80,7 @@ pub fn owner(repo: &str) -> String {
 }
 
 /// A JSON Web Token, dated a minute back in case GitHub's clock is behind ours.
-fn sign(id: &str, key_file: &Path, now: Time) -> Result<Secret, Problem> {
+pub fn sign(id: &str, key_file: &Path, now: Time) -> Result<Secret, Problem> {
     let unusable = || {
         let message = format!("{} holds no RSA private key in PEM form", key_file.display());
         Problem::usage(message, "generate one in the App's settings, and save it unchanged")

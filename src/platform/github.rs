@@ -1,11 +1,13 @@
 //! GitHub Actions, on github.com, `*.ghe.com` and Enterprise Server.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 use url::Url;
 
-use super::{Access, Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
-use crate::http::{Fault, Trouble, segment, segments, unless_missing};
+use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
+use crate::http::{Class, Fault, Trouble, segment, segments, unless_missing};
 use crate::plan::inputs::Inputs;
 use crate::plan::route::Awaited;
 use crate::plan::selection::{Choice, Workflow};
@@ -76,7 +78,9 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
 
 pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
     let url = url(client, ask.repo, &format!("/contents/{FOLDER}{}", segment(name)), &[]);
-    super::content(&client.get_afresh(ask, url, None).await?, "GitHub")
+    let file: Value = client.get_afresh(ask, url, None).await?.json("GitHub")?;
+    let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
+    bytes.ok_or_else(|| Fault::new(Class::Permanent, "GitHub sent no content", "keep the file under 1 MB"))
 }
 
 pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
@@ -207,19 +211,25 @@ pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), Fault>
     }
 }
 
-pub async fn access(client: &Client, ask: Ask<'_>) -> Result<Access, Fault> {
+pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, Fault> {
+    let reply = match client.app_claim()? {
+        Some(claim) => client.success(client.exchange(&claim, client.url("app", &[]), None, None).await?)?,
+        None => client.get_afresh(ask, client.url("user", &[]), None).await?,
+    };
+    Ok(reply.header("github-authentication-token-expiration").and_then(Time::parse))
+}
+
+pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
     let reply = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?;
-    let repository: serde_json::Value = reply.json("GitHub")?;
+    let repository: Value = reply.json("GitHub")?;
     // Only classic tokens tell their scopes.
     let scopes = reply.header("x-oauth-scopes").map(|scopes| scopes.split(',').map(str::trim).collect::<Vec<_>>());
     let is_enough = |scope: &&str| *scope == "repo" || (*scope == "public_repo" && repository["private"] == false);
-    let obstacle = if scopes.is_some_and(|scopes| !scopes.iter().any(is_enough)) {
+    Ok(if scopes.is_some_and(|scopes| !scopes.iter().any(is_enough)) {
         Some(Trouble::new("the token lacks the `repo` scope", "add it, or use a fine-grained token"))
     } else if !client.is_app() && repository["permissions"]["push"] == false {
         Some(Trouble::new("the token's user may only read this repository", "give that user write access"))
     } else {
         (repository["archived"] == true).then(|| Trouble::new("the repository is archived", "unarchive it"))
-    };
-    let expires = reply.header("github-authentication-token-expiration").filter(|_| !client.is_app());
-    Ok(Access { expires: expires.and_then(Time::parse), obstacle })
+    })
 }

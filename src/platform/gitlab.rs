@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{Access, Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
+use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
 use crate::config::host::PassAs;
 use crate::http::{Class, Fault, Trouble, segment, unless_missing};
 use crate::plan::inputs::Inputs;
@@ -74,11 +74,6 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
         workflows: files.map(|entry| Workflow { file: entry.name, id: None, inactive: None }).collect(),
         branch,
     }))
-}
-
-pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
-    let path = format!("/repository/files/{}", segment(&format!("{FOLDER}/{name}")));
-    super::content(&client.get_afresh(ask, url(client, ask.repo, &path, &[("ref", "HEAD")]), None).await?, "GitLab")
 }
 
 pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
@@ -195,11 +190,17 @@ pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), Fault>
     post(client, turn, &format!("/pipelines/{run}/cancel"), json!({})).await.map(drop)
 }
 
-pub async fn access(client: &Client, ask: Ask<'_>) -> Result<Access, Fault> {
+pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, Fault> {
+    let token: Value =
+        client.get_afresh(ask, client.url("personal_access_tokens/self", &[]), None).await?.json("GitLab")?;
+    if token["scopes"].as_array().is_some_and(|scopes| !scopes.contains(&json!("api"))) {
+        return Err(Fault::new(Class::Setup, "the token lacks the `api` scope", "create one that has it"));
+    }
+    Ok(token["expires_at"].as_str().and_then(Time::parse))
+}
+
+pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
     let project: Value = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?.json("GitLab")?;
-    // Older servers, and other kinds of token, do not answer this.
-    let token = client.get_afresh(ask, client.url("personal_access_tokens/self", &[]), None).await;
-    let token: Value = token.and_then(|reply| reply.json("GitLab")).unwrap_or_default();
     let level = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
     let level = level.into_iter().flatten().max();
     let needed = match (client.pass_as(), project["ci_pipeline_variables_minimum_override_role"].as_str()) {
@@ -208,13 +209,10 @@ pub async fn access(client: &Client, ask: Ask<'_>) -> Result<Access, Fault> {
         (PassAs::Variables, Some("maintainer")) => 40,
         _ => 0,
     };
-    let obstacle = if token["scopes"].as_array().is_some_and(|scopes| !scopes.contains(&json!("api"))) {
-        Some(Trouble::new("the token lacks the `api` scope", "create one that has it"))
-    } else if level.is_some_and(|level| level < 30) {
+    Ok(if level.is_some_and(|level| level < 30) {
         Some(Trouble::new("the token's role may not run pipelines", "give it at least the Developer role"))
     } else {
         (level.unwrap_or(50) < needed)
             .then(|| Trouble::new("the project forbids pipeline variables", VARIABLES_FORBIDDEN))
-    };
-    Ok(Access { expires: token["expires_at"].as_str().and_then(Time::parse), obstacle })
+    })
 }

@@ -7,18 +7,22 @@ mod gitlab;
 mod quota;
 mod slots;
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
 use std::time::Duration;
 
 pub use api::{Ask, Client, Turn, Urgency};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 
-use crate::config::host::Platform;
-use crate::http::{Class, Fault, Reply, Trouble};
+use crate::config::host::{Host, Platform};
+use crate::config::settings::Settings;
+use crate::http::{Class, Fault, Http, Reply, Trouble};
 use crate::plan::inputs::Inputs;
 use crate::plan::route::Awaited;
 use crate::plan::selection::{Choice, Workflow};
+use crate::problem::Problem;
+use crate::store::Store;
 use crate::time::Time;
 
 pub struct Listing {
@@ -86,9 +90,9 @@ impl Client {
         on_platform!(self.workflows(ask, branch))
     }
 
-    /// A workflow's file, as it is on the default branch.
-    pub async fn file(&self, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
-        on_platform!(self.file(ask, name))
+    /// A GitHub workflow's file, as it is on the default branch.
+    pub async fn github_file(&self, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
+        github::file(self, ask, name).await
     }
 
     pub async fn has(&self, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
@@ -116,18 +120,42 @@ impl Client {
         on_platform!(self.cancel(turn, run))
     }
 
-    /// Tries the credential on a repository, without changing anything.
-    pub async fn access(&self, ask: Ask<'_>) -> Result<Access, Fault> {
-        on_platform!(self.access(ask))
+    /// Fails if the credential is rejected, else says when it expires, if the platform tells.
+    pub async fn try_credential(&self) -> Result<Option<Time>, Fault> {
+        let ask = Ask { repo: "", since: Time::now(), urgency: Urgency::Dispatch };
+        match on_platform!(self.try_credential(ask)) {
+            // Some kinds of token may not ask about themselves.
+            Err(fault) if fault.class == Class::Permanent && (fault.is(403) || fault.is(404)) => Ok(None),
+            tried => tried,
+        }
+    }
+
+    /// Why starting runs in a repository would be refused, as far as the platform tells without our trying.
+    pub async fn obstacle(&self, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
+        on_platform!(self.obstacle(ask))
     }
 }
 
-/// What a credential can do, as far as the platform tells.
-#[derive(Default)]
-pub struct Access {
-    pub expires: Option<Time>,
-    /// Why starting runs would be refused.
-    pub obstacle: Option<Trouble>,
+/// One client per host, made when it is first needed.
+pub struct Clients {
+    http: Rc<Http>,
+    store: Rc<Store>,
+    made: RefCell<HashMap<Host, Rc<Client>>>,
+}
+
+impl Clients {
+    pub fn new(http: Rc<Http>, store: Rc<Store>) -> Self {
+        Self { http, store, made: RefCell::default() }
+    }
+
+    pub fn of(&self, settings: &Settings, host: &Host) -> Result<Rc<Client>, Problem> {
+        if let Some(client) = self.made.borrow().get(host) {
+            return Ok(client.clone());
+        }
+        let client = Rc::new(Client::new(self.http.clone(), self.store.clone(), host, settings.host(host)?)?);
+        self.made.borrow_mut().insert(host.clone(), client.clone());
+        Ok(client)
+    }
 }
 
 /// How far the clocks may differ when we ask the server for what is new.
@@ -135,11 +163,4 @@ const CLOCK_MARGIN: Duration = Duration::from_mins(10);
 
 fn span(from: Option<&str>, to: Option<&str>) -> Option<Duration> {
     Some(Time::parse(to?)?.since(Time::parse(from?)?))
-}
-
-/// Both platforms send a file as base64 in `content`.
-fn content(reply: &Reply, service: &str) -> Result<Vec<u8>, Fault> {
-    let file: serde_json::Value = reply.json(service)?;
-    let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace(['\n', '\r'], "")).ok());
-    bytes.ok_or_else(|| Fault::new(Class::Permanent, format!("{service} sent no readable file"), "check `api_url`"))
 }

@@ -61,6 +61,22 @@ impl Site {
         })
     }
 
+    /// The names of the repositories under `gerrit.basePath`.
+    pub fn projects(&self) -> Vec<String> {
+        let base = self.dir.join(self.setting("gerrit", "basePath").unwrap_or("git"));
+        let (mut folders, mut projects) = (vec![base.clone()], Vec::new());
+        while let Some(folder) = folders.pop() {
+            match folder.strip_prefix(&base).ok().and_then(|name| name.to_str()?.strip_suffix(".git")) {
+                Some(name) => projects.push(name.to_owned()),
+                // A link could lead in a circle.
+                None if folder != base && folder.is_symlink() => {}
+                None => folders.extend(entries(&folder)),
+            }
+        }
+        projects.sort();
+        projects
+    }
+
     /// The file that Gerrit runs for a hook.
     pub fn hook_path(&self, hook: Hook) -> PathBuf {
         // The plugin takes a relative path from Gerrit's working directory, which gerrit.sh makes the site.

@@ -3,5 +3,6 @@
 mod examples;
 mod install;
 mod lint;
+mod saved_files;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,0 +1,83 @@
+//! What Gerrit lets us see and do.
+
+use super::Listener;
+use crate::config::Config;
+use crate::config::paths::Paths;
+use crate::gerrit::{Gerrit, locate};
+use crate::http::{Fault, Http};
+
+pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mut dyn Listener) {
+    let (http, settings) = (Http::default(), &config.settings);
+    let gerrit = match locate(&http, &settings.gerrit, paths, None) {
+        Ok(gerrit) => gerrit,
+        Err(problem) => return out.on("gerrit").skip(problem.message, problem.hint),
+    };
+    if let Some(username) = settings.username() {
+        match gerrit.own_username().await {
+            Ok(own) if own.eq_ignore_ascii_case(username) => {
+                out.on("account").ok(format!("signed in to Gerrit as {own}"))
+            }
+            Ok(own) => out.on("account").fail(
+                format!("Gerrit calls the account `{own}`, so our own comments would not be recognised"),
+                format!("set `username = {own}` under [gerrit]"),
+            ),
+            Err(fault) => return out.on("account").problem(fault),
+        }
+        for group in &settings.chatops.allow_groups {
+            match gerrit.is_member(username, group).await {
+                Ok(_) => out.on("groups").ok(format!("the members of `{group}` can be looked up")),
+                Err(fault) => out.on("groups").trouble(format!("group `{group}`"), fault.trouble),
+            }
+        }
+    }
+    if settings.gerrit.visibility_check {
+        visibility(&gerrit, out).await;
+    }
+    if let Some(label) = settings.report.vote.as_deref().filter(|_| settings.username().is_some()) {
+        let scopes = if projects.is_empty() { vec![None] } else { projects.iter().map(Some).collect() };
+        for project in scopes {
+            vote(&gerrit, label, project, out).await.unwrap_or_else(|fault| out.on("vote").problem(fault));
+        }
+    }
+}
+
+async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
+    const CURE: &str = "set `username` and `password` under [gerrit] to an account that may read the projects, or \
+                        `visibility_check = false`";
+    let sees = async {
+        Ok::<_, Fault>(
+            !gerrit.page("status:open OR status:merged", 0, 1).await?.is_empty() || gerrit.shows_projects().await?,
+        )
+    };
+    match sees.await {
+        Ok(true) => out.on("visibility").ok("Gerrit shows us its public changes"),
+        Ok(false) => {
+            out.on("visibility").fail("Gerrit hides everything from us, so every change is held as private", CURE)
+        }
+        Err(fault) if fault.is(401) || fault.is(403) => {
+            out.on("visibility").fail(format!("{}, so private changes are not recognised", fault.trouble.cause), CURE);
+        }
+        Err(fault) => out
+            .on("visibility")
+            .warn(format!("the private check may not work: {}", fault.trouble.cause), "check Gerrit's address"),
+    }
+}
+
+async fn vote(gerrit: &Gerrit<'_>, label: &str, project: Option<&String>, out: &mut dyn Listener) -> Result<(), Fault> {
+    let scope = project.map(|project| format!(" project:\"{}\"", project.replace('"', ""))).unwrap_or_default();
+    let Some(change) = gerrit.page(&format!("status:open{scope}"), 0, 1).await?.pop() else {
+        out.on("vote").skip(
+            format!("no open change{scope} shows whether the account may vote"),
+            "run this again once there is one",
+        );
+        return Ok(());
+    };
+    let (permitted, project) = (gerrit.permitted_votes(change.number, label).await?, change.project);
+    if [-1, 1].iter().all(|value| permitted.contains(value)) {
+        out.on("vote").ok(format!("the account may vote {label} -1 to +1 in {project}"));
+    } else {
+        let cure = format!("define the label, and grant the account `Label {label}` from -1 to +1 on refs/heads/*");
+        out.on("vote").fail(format!("the account may not vote {label} -1 to +1 in {project}"), cure);
+    }
+    Ok(())
+}

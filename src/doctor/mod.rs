@@ -1,0 +1,101 @@
+//! Every way in which a set-up can look right and do nothing. Nothing here changes anything.
+
+mod gerrit;
+mod hooks;
+mod machine;
+mod platforms;
+mod remotes;
+mod settings;
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::config::Config;
+use crate::config::paths::Paths;
+use crate::http::Trouble;
+use crate::problem::Problem;
+use crate::site::Site;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Ok,
+    /// It could not be checked.
+    Skip,
+    Warn,
+    Fail,
+}
+
+#[derive(Serialize)]
+pub struct Check {
+    pub check: &'static str,
+    pub status: Verdict,
+    pub message: String,
+    pub cure: Option<String>,
+}
+
+/// Receives each check as it is made.
+pub trait Listener {
+    fn checked(&mut self, check: Check);
+    fn progress(&mut self, done: usize, total: usize);
+}
+
+/// Reports under one check's name.
+struct Topic<'a> {
+    listener: &'a mut dyn Listener,
+    name: &'static str,
+}
+
+impl dyn Listener + '_ {
+    fn on(&mut self, name: &'static str) -> Topic<'_> {
+        Topic { listener: self, name }
+    }
+}
+
+impl Topic<'_> {
+    fn say(self, status: Verdict, message: impl Into<String>, cure: Option<String>) {
+        self.listener.checked(Check { check: self.name, status, message: message.into(), cure });
+    }
+
+    fn ok(self, message: impl Into<String>) {
+        self.say(Verdict::Ok, message, None);
+    }
+
+    fn skip(self, message: impl Into<String>, cure: impl Into<String>) {
+        self.say(Verdict::Skip, message, Some(cure.into()));
+    }
+
+    fn warn(self, message: impl Into<String>, cure: impl Into<String>) {
+        self.say(Verdict::Warn, message, Some(cure.into()));
+    }
+
+    fn fail(self, message: impl Into<String>, cure: impl Into<String>) {
+        self.say(Verdict::Fail, message, Some(cure.into()));
+    }
+
+    fn problem(self, problem: impl Into<Problem>) {
+        let Problem { message, hint, .. } = problem.into();
+        self.fail(message, hint);
+    }
+
+    fn trouble(self, subject: impl std::fmt::Display, trouble: Trouble) {
+        self.fail(format!("{subject}: {}", trouble.cause), trouble.cure);
+    }
+}
+
+/// `projects` narrows the checks that call a platform; `procfs` is where Linux describes mounts and processes.
+pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mut dyn Listener) {
+    let site = hooks::find_site(paths, out);
+    let config = Config::load(paths);
+    if let Some(site) = &site {
+        hooks::check(site, config.as_ref().ok(), out);
+    }
+    settings::check(paths, &config, out);
+    machine::check(paths, procfs, out);
+    let Ok(config) = config else { return };
+    let known = site.as_ref().map(Site::projects).unwrap_or_default();
+    remotes::check(&config, &known, projects, out);
+    gerrit::check(&config, paths, projects, out).await;
+    platforms::check(&config, &known, projects, out).await;
+}

@@ -1,0 +1,157 @@
+//! The credentials, and each mirror with its workflows.
+
+use std::collections::HashSet;
+use std::rc::Rc;
+
+use super::{Listener, Verdict};
+use crate::config::Config;
+use crate::config::host::{Host, Platform};
+use crate::http::{Class, Fault, Http};
+use crate::lint::{self, Severity};
+use crate::plan::names;
+use crate::plan::route::Source;
+use crate::platform::{Ask, Client, Clients, Urgency};
+use crate::store::Store;
+use crate::text;
+use crate::time::{DAY, MINUTE, Time, spoken};
+
+/// Gerrit's own repositories have no workflows.
+const INTERNAL: [&str; 2] = ["All-Projects", "All-Users"];
+
+pub async fn check(config: &Config, known: &[String], named: &[String], out: &mut dyn Listener) {
+    let Ok(store) = Store::in_memory() else { return };
+    let (clients, settings) = (Clients::new(Rc::new(Http::default()), Rc::new(store)), &config.settings);
+    let (mut tried, mut working) = (HashSet::new(), HashSet::new());
+    let urls = config.replication.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)));
+    for host in
+        urls.filter_map(|(remote, url)| settings.host_at(remote, url).ok()).filter(|host| tried.insert(host.clone()))
+    {
+        if let Ok(client) = clients.of(settings, &host)
+            && credential(&client, &host, out).await
+        {
+            working.insert(host);
+        }
+    }
+    let projects: Vec<_> = match named {
+        [] => known.iter().filter(|project| !INTERNAL.contains(&project.as_str())).collect(),
+        _ => named.iter().collect(),
+    };
+    if projects.is_empty() {
+        out.on("mirror").skip("no project is known, so no mirror is checked", "name one, or give `--site DIR`");
+    }
+    let filters: Vec<_> = settings.keywords.iter().flat_map(|keywords| keywords.filters()).map(String::from).collect();
+    let mut seen = HashSet::new();
+    for (done, project) in projects.iter().enumerate() {
+        out.progress(done, projects.len());
+        for mirror in config.routes(project).map(|routes| routes.mirrors).unwrap_or_default() {
+            let (repo, host) = (&mirror.repo, &mirror.repo.host);
+            let Some(client) = clients.of(settings, host).ok().filter(|_| working.contains(host)) else { continue };
+            for source in Source::all_of(repo, settings).unwrap_or_default().iter().filter(|it| seen.insert(it.repo()))
+            {
+                let context = lint::Context { filters: filters.clone(), in_required_repo: source.required.is_some() };
+                match repository(&client, source, &context, !named.is_empty(), out).await {
+                    Err(Fault { class: Class::Paced(_) | Class::RateLimited(_), trouble, .. }) => {
+                        out.on("mirror")
+                            .skip(format!("{repo} and the rest: {}", trouble.cause), "name the projects to check");
+                        working.remove(host);
+                    }
+                    Err(fault) => out.on("mirror").trouble(source.repo(), fault.trouble),
+                    Ok(()) => {}
+                }
+            }
+        }
+    }
+}
+
+async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> bool {
+    let (section, now, cure) = (&host.section, Time::now(), "create a new one and put it in its place");
+    let tried = client.try_credential().await;
+    match &tried {
+        Ok(Some(expiry)) if *expiry < now + 14 * DAY => {
+            out.on("token")
+                .warn(format!("the token of [{section}] expires in {}, at {expiry}", spoken(expiry.since(now))), cure);
+        }
+        Ok(Some(expiry)) => out.on("token").ok(format!("the token of [{section}] is valid until {expiry}")),
+        Ok(None) => out.on("token").ok(format!("[{section}] does not reject its credential")),
+        Err(fault) => out.on("token").trouble(format!("[{section}]"), fault.trouble.clone()),
+    }
+    tried.is_ok()
+}
+
+/// Waits out our own pacing, but not the platform's hourly limit.
+async fn patiently<T>(call: impl AsyncFn() -> Result<T, Fault>) -> Result<T, Fault> {
+    loop {
+        match call().await {
+            Err(Fault { class: Class::Paced(until), .. }) if until <= Time::now() + MINUTE => {
+                tokio::time::sleep(until.since(Time::now())).await;
+            }
+            other => return other,
+        }
+    }
+}
+
+async fn repository(
+    client: &Client,
+    source: &Source,
+    context: &lint::Context,
+    is_named: bool,
+    out: &mut dyn Listener,
+) -> Result<(), Fault> {
+    let repo = source.repo();
+    let ask = || Ask { repo: &repo.path, since: Time::now(), urgency: Urgency::Background };
+    let Some(listing) = patiently(async || client.workflows(ask(), None).await).await? else {
+        if source.required.is_none() {
+            let verdict = if is_named { Verdict::Fail } else { Verdict::Warn };
+            let cure = "create and replicate it, or give the credential access to it".to_owned();
+            out.on("mirror").say(
+                verdict,
+                format!("{repo} answers 404: it does not exist, or is hidden from the credential"),
+                Some(cure),
+            );
+        }
+        return Ok(());
+    };
+    let ours = listing.workflows.iter().filter(|workflow| names::is_gerrit(&workflow.file));
+    match (ours.clone().count(), patiently(async || client.obstacle(ask()).await).await?) {
+        (0, _) if source.required.is_none() => {
+            out.on("mirror")
+                .warn(format!("{repo} has no workflow with `gerrit` in its name"), "add one with `g2p new verify`");
+        }
+        (1.., Some(obstacle)) => out.on("mirror").trouble(&repo, obstacle),
+        (count, _) => out.on("mirror").ok(format!("{repo} is readable, and has {count} Gerrit workflows")),
+    }
+    for workflow in &listing.workflows {
+        let (file, is_ours) = (&workflow.file, names::is_gerrit(&workflow.file));
+        let report = match (&workflow.inactive, repo.host.platform) {
+            (Some(state), _) if is_ours && state != "deleted" => {
+                out.on("workflow")
+                    .warn(format!("{repo}: {file} is `{state}`"), "enable it in the repository's Actions tab");
+                continue;
+            }
+            (Some(_), _) => continue,
+            (None, Platform::GitLab) => lint::check_name(file, context),
+            (None, Platform::GitHub) => match patiently(async || client.github_file(ask(), file).await).await {
+                Ok(bytes) => lint::check(file, &text::decode(&bytes), context),
+                Err(fault) if fault.class != Class::Permanent => return Err(fault),
+                Err(fault) => {
+                    let cure =
+                        "give the credential read access to Contents, or check that the file is on the default branch";
+                    out.on("workflow").skip(format!("{repo}: cannot read {file}: {}", fault.trouble.cause), cure);
+                    continue;
+                }
+            },
+        };
+        if report.findings.is_empty() && is_ours {
+            out.on("workflow").ok(format!("{repo}: {file}"));
+        }
+        for finding in report.findings {
+            let verdict = if finding.severity == Severity::Error { Verdict::Fail } else { Verdict::Warn };
+            out.on("workflow").say(
+                verdict,
+                format!("{repo}: {file}:{}: {}", finding.line, finding.message),
+                Some(finding.hint),
+            );
+        }
+    }
+    Ok(())
+}
