@@ -107,7 +107,7 @@ pub fn entered(
     if options.json {
         output::json(&story.json(options.is_dry()));
     } else {
-        story.print_outcome(options.is_dry(), store.is_durable());
+        story.print_outcome(options.is_dry());
     }
     Ok(Exit::failed_if(story.has_undelivered()))
 }

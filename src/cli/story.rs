@@ -73,8 +73,8 @@ impl Story {
         })
     }
 
-    /// For whoever has just waited for the delivery. `is_kept` says that the store outlives this process.
-    pub fn print_outcome(&self, is_dry: bool, is_kept: bool) {
+    /// For whoever has just waited for the delivery.
+    pub fn print_outcome(&self, is_dry: bool) {
         let is_logged = |severity| logging::shows(&self.record.notice.hook.logger(), severity);
         for Note { level, text, .. } in &self.notes {
             match level {
@@ -85,12 +85,7 @@ impl Story {
             }
         }
         for task in self.open().filter(|task| task.work.stage().is_dispatch() && !is_dry) {
-            match is_kept {
-                true => output::tagged(WARN, "left in the queue:", describe_wait(task)),
-                false => {
-                    output::tagged(BAD, "not delivered:", format!("{}; run `g2p dispatch` later", task.work.describe()))
-                }
-            }
+            output::tagged(WARN, "left in the queue:", describe_wait(task));
         }
         if is_dry {
             self.print_plan();

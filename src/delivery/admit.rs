@@ -14,7 +14,7 @@ use crate::plan::admission::{self, Verdict};
 use crate::plan::names::VERIFY;
 use crate::plan::route;
 use crate::plan::trigger::Trigger;
-use crate::store::{Answer, Origin, Role, Status, Topic, Work};
+use crate::store::{Answer, Origin, Role, Stage, Status, Topic, Work};
 use crate::time::{Time, spoken};
 
 pub struct Findings {
@@ -86,6 +86,7 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
     routes.require_token()?;
     if routes.mirrors.is_empty() {
         explain(step, &routes);
+        refuse_command(step, setup, Answer::NoHandler, now)?;
         return Ok(skip(step, &format!("project `{}` has no mirror on GitHub or GitLab", notice.project)));
     }
     if let Some(next) = keep_private(step, setup, &trigger, &sight, now)? {
@@ -138,10 +139,24 @@ fn obsolete(step: &Step, trigger: &Trigger, sight: &Sight) -> Result<Option<Stri
     if was_held && !trigger.merges() && sight.change().is_some_and(|change| change.status != gerrit::Status::Open) {
         return Ok(Some("the change was closed while it was held".into()));
     }
+    if was_held && !is_comment && is_verified_since(step)? {
+        return Ok(Some("a keyword has verified this patch set meanwhile".into()));
+    }
     let is_caught_up = record.origin == Origin::Gerrit
         && !is_comment
         && step.store.twins(&record.notice)?.iter().any(|twin| twin.origin == Origin::CatchUp);
     Ok(is_caught_up.then(|| "`g2p catch-up` has queued this event already".into()))
+}
+
+fn is_verified_since(step: &Step) -> Result<bool, Fault> {
+    let Some(event) = step.record.event() else { return Ok(false) };
+    for later in step.store.events_of(event.number, event.patchset)?.iter().filter(|it| it.id.0 > step.record.id.0) {
+        let is_admitted = step.store.tasks(later.id)?.iter().any(|task| task.work.stage() == Stage::Survey);
+        if is_admitted && later.trigger.as_ref().is_some_and(Trigger::verifies) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Holds a private change, and keeps holding a held one while Gerrit cannot tell.
@@ -234,7 +249,7 @@ fn displace(step: &Step, setup: &Setup, role: Role, now: Time) -> Result<(), Fau
     let Some(change) = step.record.notice.number else { return Ok(()) };
     let below = step.record.notice.patchset.filter(|_| matches!(role, Role::Verifies));
     step.store.set_role(step.record.id, role)?;
-    step.store.rouse(change, below, now - setup.settings().report.deadline, now)?;
+    step.store.rouse(change, below, now - setup.settings().report.deadline)?;
     Ok(step.store.rouse_held(change, now)?)
 }
 

@@ -143,7 +143,10 @@ impl Step {
         let stage = self.task.work.stage();
         let patience = Patience::of(self.setup.as_ref().ok().map(|setup| setup.settings()), stage);
         let is_news = self.task.trouble.as_ref().is_none_or(|known| known.cure != fault.trouble.cure);
-        let Some(again) = retry::again(fault, &mut self.task, patience, now, fastrand::f64()) else {
+        // A store in memory goes with this process, so there is no later to wait for.
+        let can_wait = self.store.is_durable();
+        let again = can_wait.then(|| retry::again(fault, &mut self.task, patience, now, fastrand::f64())).flatten();
+        let Some(again) = again else {
             if let Work::Run(run) = &mut self.task.work {
                 run.state = RunState::Ended(match (stage, fault.class) {
                     (Stage::Start, Class::Permanent) => Outcome::Refused,
@@ -151,7 +154,8 @@ impl Step {
                     _ => Outcome::Lost,
                 });
             }
-            self.apply(Next::Failed(retry::last_word(fault, &self.task, now)), now);
+            let trouble = if can_wait { retry::last_word(fault, &self.task, now) } else { fault.trouble.clone() };
+            self.apply(Next::Failed(trouble), now);
             return None;
         };
         let what = self.task.work.describe();
@@ -209,7 +213,7 @@ impl Step {
 
     /// Any answer from after the task became due is as good as our own.
     pub fn ask<'a>(&self, repo: &'a str, urgency: Urgency) -> Ask<'a> {
-        Ask { repo, since: self.task.due.unwrap_or_else(Time::now), urgency }
+        Ask { repo, since: self.task.due.unwrap_or_default().max(self.task.since), urgency }
     }
 
     pub fn overtaken(&self, purpose: Purpose) -> Stored<Option<Overtaken>> {

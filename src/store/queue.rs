@@ -70,7 +70,7 @@ impl Store {
         self.rows(&format!("SELECT {COLUMNS} FROM tasks WHERE event = ? ORDER BY id"), [event.0], read_task)
     }
 
-    /// Takes tasks that are due. The foreground takes its own event's, and the runs that it may have to cancel.
+    /// Takes tasks that are due. The foreground takes first attempts at its own event, and the runs that it has roused.
     pub fn claim(&self, holder: Holder, now: Time) -> Stored<Vec<Ticket>> {
         let due = match holder {
             Holder::Worker => {
@@ -80,7 +80,8 @@ impl Store {
             Holder::Foreground(_) => {
                 "SELECT t.id, stage, lane FROM events e CROSS JOIN tasks t INDEXED BY tasks_by_event ON t.event = e.id
                  WHERE (e.id = ?2 OR e.change = (SELECT change FROM events WHERE id = ?2)) AND due <= ?1 AND holder IS NULL
-                   AND (e.id = ?2 OR (stage IN ('identify', 'follow') AND leased_until IS NULL)) LIMIT ?3"
+                   AND trouble IS NULL AND CASE WHEN stage IN ('identify', 'follow') THEN due = 0 ELSE e.id = ?2 END
+                 LIMIT ?3"
             }
         };
         let values = [now.0, holder.number(), CLAIM_BATCH];
@@ -192,13 +193,13 @@ impl Store {
 
     /// Makes the earlier work on a change due, so that it finds out that it has been overtaken.
     /// That includes runs started after `live_since` which nobody follows.
-    pub fn rouse(&self, change: ChangeNumber, below: Option<Patchset>, live_since: Time, now: Time) -> Stored<()> {
+    pub fn rouse(&self, change: ChangeNumber, below: Option<Patchset>, live_since: Time) -> Stored<()> {
         self.run(
-            "UPDATE tasks INDEXED BY tasks_by_event SET status = 'waiting', due = ?1
-             WHERE event IN (SELECT id FROM events WHERE change = ?2 AND (?3 IS NULL OR patchset < ?3))
+            "UPDATE tasks INDEXED BY tasks_by_event SET status = 'waiting', due = 0
+             WHERE event IN (SELECT id FROM events WHERE change = ?1 AND (?2 IS NULL OR patchset < ?2))
                AND holder IS NULL AND stage NOT IN ('post', 'ended')
-               AND (status IN ('waiting', 'parked') OR (status = 'done' AND stage IN ('identify', 'follow') AND since > ?4))",
-            params![now.0, change.0.get(), below.map(|patchset| patchset.0.get()), live_since.0],
+               AND (status IN ('waiting', 'parked') OR (status = 'done' AND stage IN ('identify', 'follow') AND since > ?3))",
+            params![change.0.get(), below.map(|patchset| patchset.0.get()), live_since.0],
         )
         .map(drop)
     }
