@@ -1,3 +1,24 @@
-//! What the tests and the benchmark share.
+//! What the tests and the benchmark share: stand-ins for the three services, and a site that uses them.
 
+mod gerrit;
+pub mod github;
+mod gitlab;
 pub mod home;
+pub mod server;
+pub mod site;
+pub mod world;
+
+use std::time::{Duration, Instant};
+
+/// Waits until `probe` gives something.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(began.elapsed() < Duration::from_secs(45), "never happened: {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}

@@ -1,0 +1,247 @@
+//! A configured home, the stand-in services, and the hook calls that Gerrit would make.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use chrono::Utc;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::Value;
+
+use super::eventually;
+use super::home::{Home, INI, REPLICATION, Ran, STATE, program};
+use super::world::{Change, TOKEN, World, commit};
+
+pub const REPO: &str = "acme/tools-widget";
+pub const REMOTE: &str =
+    "[remote \"github\"]\nurl = git@github.com:acme/${name}.git\nremoteNameStyle = dash\nreplicationDelay = 0\n";
+pub const GITLAB_REPO: &str = "acme/mirrors/tools/widget";
+pub const GITLAB_REMOTE: &str =
+    "[remote \"lab\"]\nurl = git@gitlab.com:acme/mirrors/${name}.git\nreplicationDelay = 0\n";
+pub const ACCOUNT: &str = "[gerrit]\nusername = ci\npassword = gerrit-password\n[report]\npoll_interval = 100ms\n";
+
+pub struct Site {
+    pub home: Home,
+    pub world: World,
+}
+
+/// A hook call, not yet made.
+pub struct Call<'a> {
+    site: &'a Site,
+    hook: &'static str,
+    pub flags: Vec<(String, String)>,
+}
+
+impl Site {
+    /// With one mirror on GitHub that has these workflows.
+    pub fn with(workflows: &[&str]) -> Self {
+        let site = Self { home: Home::new(), world: World::new() };
+        site.world.repo(REPO, workflows);
+        site.configure("");
+        site.replicate(REMOTE);
+        site
+    }
+
+    /// Later lines of an ini file override earlier ones.
+    pub fn configure(&self, extra: &str) {
+        let url = self.world.url();
+        let ini = format!(
+            "[mapping \"comment-added\"]\nrecheck = verify\nremerge = merge\n\
+             [github.com]\ntoken = {TOKEN}\napi_url = {url}/github\n\
+             [gitlab.com]\ntoken = {TOKEN}\napi_url = {url}/gitlab/api/v4\n{extra}\n"
+        );
+        let draft = self.home.write("config/draft", ini.replace("@URL@", &url));
+        fs::set_permissions(&draft, fs::Permissions::from_mode(0o600)).unwrap();
+        fs::create_dir_all(self.home.path(INI).parent().unwrap()).unwrap();
+        fs::rename(draft, self.home.path(INI)).unwrap();
+    }
+
+    pub fn replicate(&self, remotes: &str) {
+        self.home.write(REPLICATION, remotes);
+    }
+
+    /// A new change with one patch set.
+    pub fn change(&self) -> u32 {
+        self.change_in("tools/widget")
+    }
+
+    pub fn change_in(&self, project: &str) -> u32 {
+        let changes = &mut self.world.state().changes;
+        let (number, project) = (changes.len() as u32 + 101, project.into());
+        let uploads = vec![Utc::now()];
+        changes.insert(
+            number,
+            Change { number, project, branch: "main".into(), status: "NEW", uploads, ..Change::default() },
+        );
+        number
+    }
+
+    /// The hook for the change's current patch set.
+    pub fn created(&self, number: u32) -> Call<'_> {
+        let patchset = self.world.state().changes[&number].uploads.len();
+        self.call("patchset-created", number, "uploader").set("kind", "REWORK").set("patchset", &patchset.to_string())
+    }
+
+    /// Adds a patch set.
+    pub fn upload(&self, number: u32) -> Call<'_> {
+        self.world.edit_change(number, |change| change.uploads.push(Utc::now()));
+        self.created(number)
+    }
+
+    pub fn comment(&self, number: u32, text: &str) -> Call<'_> {
+        let patchset = self.world.state().changes[&number].uploads.len();
+        self.comment_on(number, patchset, text)
+    }
+
+    pub fn comment_on(&self, number: u32, patchset: usize, text: &str) -> Call<'_> {
+        let call = self.call("comment-added", number, "author").set("commit", &commit(number, patchset));
+        call.set("comment", &format!("Patch Set {patchset}:\n\n{text}")).set("Code-Review", "0")
+    }
+
+    pub fn merge(&self, number: u32) -> Call<'_> {
+        self.world.edit_change(number, |change| (change.status, change.submitted) = ("MERGED", Some(Utc::now())));
+        self.call("change-merged", number, "submitter").set("newrev", &commit(number, 999))
+    }
+
+    pub fn abandon(&self, number: u32) -> Call<'_> {
+        self.world.edit_change(number, |change| change.status = "ABANDONED");
+        self.call("change-abandoned", number, "abandoner").set("reason", "")
+    }
+
+    pub fn link(&self, number: u32) -> String {
+        format!("{}/gerrit/c/{}/+/{number}", self.world.url(), self.world.state().changes[&number].project)
+    }
+
+    fn call(&self, hook: &'static str, number: u32, role: &str) -> Call<'_> {
+        let Change { project, branch, uploads, .. } = self.world.state().changes[&number].clone();
+        Call { site: self, hook, flags: Vec::new() }
+            .set("change", &format!("{}~{}~I{number:040x}", project.replace('/', "%2F"), branch.replace('/', "%2F")))
+            .set("change-url", &self.link(number))
+            .set("change-owner", "\"Owner <owner@example.org>\"")
+            .set("change-owner-username", "owner")
+            .set("project", &project)
+            .set("branch", &branch)
+            .set("topic", "")
+            .set(role, "\"Dev <dev@example.org>\"")
+            .set(&format!("{role}-username"), "dev")
+            .set("commit", &commit(number, uploads.len()))
+    }
+
+    /// Any program. Whatever it asks of a host that is not on loopback ends at the stand-ins.
+    pub fn command(&self, executable: impl AsRef<std::ffi::OsStr>) -> Command {
+        let mut command = self.home.command(executable);
+        command.env("https_proxy", self.world.url()).env("http_proxy", self.world.url()).env("no_proxy", "127.0.0.1");
+        command
+    }
+
+    pub fn g2p(&self, args: &[&str]) -> Ran {
+        run(self.command(program("g2p")).args(args))
+    }
+
+    pub fn status(&self) -> Value {
+        self.g2p(&["status", "--json"]).json()
+    }
+
+    /// Waits until nothing is left to start or to post.
+    #[track_caller]
+    pub fn settle(&self) {
+        let is_settled = |queue: &Value| queue["waiting"] == 0 && queue["comments"] == 0;
+        eventually("the queue empties", || is_settled(&self.status()["queue"]).then_some(()));
+    }
+
+    #[track_caller]
+    pub fn await_log(&self, words: &str) -> Ran {
+        eventually(&format!("the log says {words:?}"), || {
+            Some(self.g2p(&["log"])).filter(|ran| ran.stdout.contains(words))
+        })
+    }
+
+    pub fn store(&self) -> rusqlite::Connection {
+        rusqlite::Connection::open(self.home.path(STATE).join("state.db")).unwrap()
+    }
+
+    /// The workers of this site, known by its home in their environment.
+    pub fn workers(&self) -> Vec<i32> {
+        let own = format!("XDG_STATE_HOME={}\0", self.home.path("state").display());
+        let holds = |id: &i32, file: &str, text: &str| {
+            fs::read(format!("/proc/{id}/{file}")).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains(text))
+        };
+        let ids = fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        ids.filter(|id| holds(id, "cmdline", "g2p\0worker") && holds(id, "environ", &own)).collect()
+    }
+
+    pub fn kill_workers(&self) {
+        eventually("the workers die", || {
+            let workers = self.workers();
+            workers.iter().for_each(|&id| signal(id, Signal::SIGKILL));
+            // A dying process loses its command line before it loses its files.
+            (workers.is_empty() && !self.is_listened_to()).then_some(())
+        });
+    }
+
+    fn is_listened_to(&self) -> bool {
+        use std::os::unix::fs::OpenOptionsExt;
+        let pipe = self.home.path(STATE).join("worker.wake");
+        fs::OpenOptions::new().write(true).custom_flags(nix::libc::O_NONBLOCK).open(pipe).is_ok()
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        self.kill_workers();
+    }
+}
+
+pub fn signal(id: i32, signal: Signal) {
+    let _ = kill(Pid::from_raw(id), signal);
+}
+
+/// No program may ever show a secret.
+pub fn run(command: &mut Command) -> Ran {
+    let ran = Ran::of(command);
+    ran.never_says(TOKEN).never_says("gerrit-password");
+    ran
+}
+
+impl Call<'_> {
+    pub fn set(mut self, flag: &str, value: &str) -> Self {
+        match self.flags.iter_mut().find(|(name, _)| name == flag) {
+            Some((_, old)) => *old = value.to_owned(),
+            None => self.flags.push((flag.to_owned(), value.to_owned())),
+        }
+        self
+    }
+
+    /// With the program of this name in `folder`.
+    pub fn command_in(&self, folder: &std::path::Path) -> Command {
+        let mut command = self.site.command(folder.join(self.hook));
+        command.args(self.flags.iter().flat_map(|(name, value)| [format!("--{name}"), value.clone()]));
+        command
+    }
+
+    pub fn command(&self) -> Command {
+        self.command_in(program("g2p").parent().unwrap())
+    }
+
+    pub fn in_shell(&self) -> Ran {
+        run(&mut self.command())
+    }
+
+    pub fn dry_run(&self) -> Ran {
+        run(self.command().arg("--dry-run"))
+    }
+
+    pub fn gerrit_command(&self) -> Command {
+        let mut command = self.command();
+        command.env("GERRIT_SITE", self.site.home.path("site"));
+        command
+    }
+
+    #[track_caller]
+    pub fn by_gerrit(&self) -> Ran {
+        let ran = run(&mut self.gerrit_command());
+        ran.exits(0);
+        ran
+    }
+}
