@@ -10,6 +10,8 @@ mod hooks;
 mod install;
 mod lint;
 mod logging;
+mod readme;
+mod real_gerrit;
 mod reports;
 mod rules;
 mod saved_files;
