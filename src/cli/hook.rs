@@ -63,10 +63,9 @@ fn trigger(notice: &Notice, ini: &Result<Ini, Problem>) -> Result<Option<Trigger
 fn hand_off(paths: &Paths, notice: Notice, trigger: Option<Trigger>) -> Result<Exit, Problem> {
     let mut record = Record::new(notice, trigger, Origin::Gerrit);
     let _span = tracing::info_span!("event", cid = record.cid.as_str(), logger = record.notice.hook.logger()).entered();
-    let store = match Store::open_briefly(paths).and_then(|store| store.record(&mut record, None).map(|()| store)) {
-        Ok(store) => store,
-        Err(error) => return deliver::without_store(error, record, Config::load(paths)?, &Options::default()),
-    };
+    if let Err(error) = Store::open_briefly(paths).and_then(|store| store.record(&mut record, None)) {
+        return deliver::without_store(error, record, Config::load(paths)?, &Options::default());
+    }
     if let Some(site) = &paths.site {
         // For a worker that systemd starts, and for `g2p`. It fails if the link is there already.
         let _ = std::os::unix::fs::symlink(site, paths.site_link());
@@ -76,7 +75,13 @@ fn hand_off(paths: &Paths, notice: Notice, trigger: Option<Trigger>) -> Result<E
         Ok(()) => Ok(Exit::Done),
         Err(problem) => {
             tracing::error!("{problem}; delivering directly");
-            deliver::entered(&Rc::new(store), &record, Config::load(paths)?, Mode::Foreground, &Options::default())
+            deliver::entered(
+                &Rc::new(Store::open(paths)?),
+                &record,
+                Config::load(paths)?,
+                Mode::Foreground,
+                &Options::default(),
+            )
         }
     }
 }

@@ -100,11 +100,12 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
             return hold(step, setup, &trigger, Trouble::new(why, "it starts once the change is ready"), now);
         }
     }
-    if !screen(step, setup, &event, &mut trigger, &sight, allowed?, now)? {
-        return Ok(Next::Done);
-    }
+    let goes_on = screen(step, setup, &event, &mut trigger, &sight, allowed?, now)?;
     step.record.decide(trigger.clone());
     step.store.update(&step.record)?;
+    if !goes_on {
+        return Ok(Next::Done);
+    }
     if trigger.verifies() {
         displace(step, setup, Role::Verifies, now)?;
         let is_repeat = notice.hook == Hook::CommentAdded || notice.by_administrator;
@@ -113,10 +114,12 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
         }
     }
     explain(step, &routes);
+    // A private change is not replicated until it is public.
+    let pushed = if step.task.status == Status::Held { now } else { step.record.received };
     for mirror in &routes.mirrors {
         step.info(format!("mirror {} on {}", mirror.repo, mirror.repo.host.platform));
         for route in route::routes(mirror, &event, setup.settings())? {
-            step.spawn(Work::Survey { route, missing: false });
+            step.spawn(Work::Survey { route, pushed, missing: false });
         }
     }
     Ok(Next::Done)
@@ -214,6 +217,7 @@ fn screen(
         let author = step.record.notice.author.as_deref().unwrap_or("a user without a username");
         skip(step, &format!("{author} is in neither `allow_users` nor `allow_groups`"));
         answer(step, setup, Answer::NotAllowed, now)?;
+        trigger.filters.clear();
         return Ok(false);
     }
     let in_gerrit = sight.change().and_then(|change| change.current()).map(|(_, info)| info.patchset);

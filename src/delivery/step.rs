@@ -80,7 +80,7 @@ impl Step {
                 let findings = admit::inquire(&mut self, &setup).await;
                 return self.conclude(|step| admit::decide(step, &setup, findings?));
             }
-            Work::Survey { route, .. } => survey::survey(&mut self, &setup, route).await,
+            Work::Survey { route, pushed, .. } => survey::survey(&mut self, &setup, route, pushed).await,
             Work::Post(post) => post::post(&mut self, &setup, post).await,
             Work::Run(mut run) => {
                 let outcome = match self.stage {

@@ -16,7 +16,7 @@ use crate::time::{SECOND, Time, spoken};
 /// What a push takes, roughly.
 const PUSH_TIME: Duration = Duration::from_secs(1);
 
-pub async fn survey(step: &mut Step, setup: &Setup, route: Route) -> Result<Next, Fault> {
+pub async fn survey(step: &mut Step, setup: &Setup, route: Route, pushed: Time) -> Result<Next, Fault> {
     let (trigger, source) = (step.record.trigger.clone().unwrap_or_default(), &route.source);
     if let Some(overtaken) = step.overtaken(trigger.purpose())? {
         step.info(format!("nothing is started in {source}: {}", overtaken.why));
@@ -26,7 +26,7 @@ pub async fn survey(step: &mut Step, setup: &Setup, route: Route) -> Result<Next
     let Some(Listing { workflows, branch }) = listing? else {
         if source.required.is_none() {
             step.warn(format!("{source} answers 404: either it does not exist, or the credential has no access to it"));
-            step.task.work = Work::Survey { route, missing: true };
+            step.task.work = Work::Survey { route, pushed, missing: true };
         }
         return Ok(Next::Done);
     };
@@ -34,7 +34,7 @@ pub async fn survey(step: &mut Step, setup: &Setup, route: Route) -> Result<Next
     let selection = select(workflows, source, &branch, hook, &trigger);
     // A merge may itself bring the first workflow.
     let may_start = !selection.chosen.is_empty() || (hook == Hook::ChangeMerged && source.required.is_none());
-    if may_start && let Some(until) = wait(step, setup, &route, arrived)? {
+    if may_start && let Some(until) = wait(step, setup, &route, pushed, arrived)? {
         return Ok(Next::At(until));
     }
     if selection.chosen.is_empty() && source.required.is_none() {
@@ -70,20 +70,26 @@ async fn look(step: &Step, setup: &Setup, route: &Route) -> (Result<Option<Listi
 }
 
 /// When to look again, unless it is time to go on.
-fn wait(step: &mut Step, setup: &Setup, route: &Route, arrived: Result<bool, Fault>) -> Result<Option<Time>, Fault> {
+fn wait(
+    step: &mut Step,
+    setup: &Setup,
+    route: &Route,
+    pushed: Time,
+    arrived: Result<bool, Fault>,
+) -> Result<Option<Time>, Fault> {
     let Some(awaited) = route.awaited.as_ref().filter(|_| arrived != Ok(true)) else { return Ok(None) };
-    let (now, received, mirror) = (Time::now(), step.record.received, &route.source.mirror);
+    let (now, mirror) = (Time::now(), &route.source.mirror);
     let limit = setup.settings().dispatch.replication_wait;
     let is_own = route.source.required.is_none();
     let (deadline, doubt) = match arrived {
         // We will never be told, so the plugin's own delay is all there is to go by.
         Err(fault) if fault.class == Class::Permanent => (
-            (received + route.delay + 5 * PUSH_TIME).min(received + limit),
+            (pushed + route.delay + 5 * PUSH_TIME).min(pushed + limit),
             format!("cannot tell whether {mirror} has {awaited}: {fault}"),
         ),
-        Err(fault) if now < received + limit => return Err(fault),
+        Err(fault) if now < pushed + limit => return Err(fault),
         _ => (
-            received + limit,
+            pushed + limit,
             format!("{mirror} still lacks {awaited} after {}; check Gerrit's replication log", spoken(limit)),
         ),
     };
@@ -94,7 +100,7 @@ fn wait(step: &mut Step, setup: &Setup, route: &Route, arrived: Result<bool, Fau
     if is_own && step.task.due == Some(step.task.since) {
         step.info(format!("waiting for {mirror} to have {awaited}"));
     }
-    Ok(Some(next_check(received + route.delay, now).min(deadline)))
+    Ok(Some(next_check(pushed + route.delay, now).min(deadline)))
 }
 
 /// Once when the push should be done, and then at growing distances.

@@ -191,6 +191,8 @@ impl Worker<'_> {
             tokio::select! {
                 stepped = self.pump.progress() => stepped?,
                 _ = pipe.readable() => {
+                    // If we were woken on the hook's own core, let it exit first: Gerrit is waiting for that.
+                    std::thread::yield_now();
                     let mut calls = [0; 4096];
                     let count = pipe.try_read(&mut calls).unwrap_or(0);
                     self.relied_on |= count > 0;

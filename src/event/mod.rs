@@ -124,13 +124,6 @@ impl Notice {
             branch_tip: self.branch_tip.clone(),
         })
     }
-
-    /// Whether both tell of one upload, or of one merge. A change merges once, whichever commit is named.
-    pub fn is_same_event(&self, other: &Self) -> bool {
-        let is_same_merge = self.hook == Hook::ChangeMerged && self.number.is_some() && self.number == other.number;
-        (self.hook, &self.project, &self.branch) == (other.hook, &other.project, &other.branch)
-            && (self.revision == other.revision || is_same_merge)
-    }
 }
 
 impl fmt::Display for Notice {

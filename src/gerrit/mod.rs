@@ -125,7 +125,7 @@ impl<'a> Gerrit<'a> {
             rows.iter()
                 .any(|row| keys.iter().any(|key| row[key].as_str().is_some_and(|it| it.eq_ignore_ascii_case(wanted))))
         };
-        match self.call(&format!("groups/{}/members/", segment(group)), &[("recursive", "true")], None).await {
+        match self.call(&format!("groups/{}/members/", segment(group)), &[("recursive", "")], None).await {
             Ok(members) => Ok(holds(members, &["username"], username)),
             // A group from LDAP or the like has no member list, but the user's own list may show it.
             Err(fault) if fault.is(405) => {

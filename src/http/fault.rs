@@ -116,6 +116,8 @@ impl Fault {
             400 if said.contains("try again later") || said.contains("too many pipelines") => {
                 (Class::Temporary, "wait, or raise the limit on creating pipelines")
             }
+            // GitLab says this of a branch that was pushed a moment ago, and in which we have just listed files.
+            400 if said.contains("reference not found") => (Class::Temporary, "check that the mirror has the branch"),
             401 => (Class::Setup, "the credential is wrong, expired or revoked: replace it"),
             407 => (Class::Setup, "correct the credentials in https_proxy"),
             408 | 425 => (Class::Temporary, "wait for the server to recover"),

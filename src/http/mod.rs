@@ -172,7 +172,10 @@ fn origin(url: &Url) -> String {
 pub fn address(base: &Url, path: &str, query: &[(&str, &str)]) -> Url {
     let mut url = base.clone();
     url.set_path(&format!("{}/{path}", base.path().trim_end_matches('/')));
-    let pairs: Vec<_> = query.iter().map(|(name, value)| format!("{name}={}", segment(value))).collect();
+    let pair = |&(name, value): &(&str, &str)| {
+        if value.is_empty() { name.into() } else { format!("{name}={}", segment(value)) }
+    };
+    let pairs: Vec<_> = query.iter().map(pair).collect();
     url.set_query(Some(pairs.join("&").as_str()).filter(|query| !query.is_empty()));
     url
 }

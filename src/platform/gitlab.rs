@@ -27,12 +27,11 @@ const NOTHING_TO_RUN: [&str; 6] = [
 ];
 const VARIABLES_FORBIDDEN: &str =
     "set `pass_as = inputs` in the host's section, or let the token's role use pipeline variables in this project";
-const CURES: [(&str, &str); 10] = [
+const CURES: [(&str, &str); 9] = [
     ("at least one visible job", "have .gitlab-ci.yml include this file when GERRIT_WORKFLOW names it"),
     ("set pipeline variables", VARIABLES_FORBIDDEN),
     ("unknown input", "declare these inputs under `spec:inputs` in .gitlab-ci.yml"),
     ("inputs not defined", "declare the inputs under `spec:inputs` in .gitlab-ci.yml"),
-    ("reference not found", "replicate the branch to the mirror"),
     ("ref is ambiguous", "remove the tag that has the branch's name"),
     ("missing ci config", "add a .gitlab-ci.yml that includes the file named by GERRIT_WORKFLOW"),
     ("pipelines are disabled", "turn CI/CD on in the project's settings"),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Store, StoreError, Stored, Work, from_json, to_json, to_word};
 use crate::event::comment::Command;
-use crate::event::{ChangeNumber, Event, Notice, Patchset};
+use crate::event::{ChangeNumber, Event, Hook, Notice, Patchset};
 use crate::plan::trigger::Trigger;
 use crate::time::Time;
 
@@ -62,6 +62,16 @@ impl Record {
         self.trigger.as_ref()?.command.as_ref()
     }
 
+    fn covers(&self, other: &Notice) -> bool {
+        let (own, is_merge) = (&self.notice, other.hook == Hook::ChangeMerged);
+        // A refused keyword leaves no filter behind.
+        let asks = self.trigger.as_ref().is_some_and(if is_merge { Trigger::merges } else { Trigger::verifies });
+        // One commit can be in several changes, but only on different branches. A change merges once, as whichever commit.
+        (own.hook == other.hook || asks)
+            && (&own.project, &own.branch) == (&other.project, &other.branch)
+            && (own.revision == other.revision || (is_merge && own.number.is_some() && own.number == other.number))
+    }
+
     pub(super) fn read(row: &Row) -> rusqlite::Result<Self> {
         Ok(Self { id: EventId(row.get(0)?), ..from_json(row, 1)? })
     }
@@ -112,11 +122,11 @@ impl Store {
         self.rows(sql, [change.0.get(), patchset.0.get()], Record::read)
     }
 
-    /// The records of the same thing happening. One commit can be in several changes, but only on different branches.
+    /// The records that have asked for what an upload or a merge asks for, by hook or by keyword.
     pub fn twins(&self, notice: &Notice) -> Stored<Vec<Record>> {
         let sql = "SELECT id, record FROM events WHERE revision = ?1 OR change = ?2";
         let mut records = self.rows(sql, params![notice.revision.as_str(), numbers(notice).0], Record::read)?;
-        records.retain(|record| record.notice.is_same_event(notice));
+        records.retain(|record| record.covers(notice));
         Ok(records)
     }
 

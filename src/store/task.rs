@@ -59,6 +59,8 @@ pub enum Work {
     /// Wait for replication, and choose among one repository's workflows.
     Survey {
         route: Route,
+        /// When replication was set going.
+        pushed: Time,
         /// The mirror answered 404.
         missing: bool,
     },

@@ -235,7 +235,7 @@ fn catch_up_queues_only_what_is_missing_since_the_first_record() {
     site.world.edit_change(before_our_time, |change| change.uploads[0] -= Duration::from_secs(60));
     let known = site.change();
     site.created(known).by_gerrit();
-    site.created(site.change()).by_gerrit();
+    site.comment(site.change(), "recheck").by_gerrit();
     site.settle();
     let (late_hook, merged) = (site.upload(known), site.change());
     site.merge(merged);
