@@ -11,7 +11,8 @@ use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Si
 
 const SOUND: &str = include_str!("../../examples/workflows/gerrit-verify-minimal.yaml");
 
-fn installed() -> Site {
+/// A site where nothing is wrong but that our hooks are not in it.
+pub fn uninstalled() -> Site {
     let site = Site::with(&["gerrit-verify.yaml"]);
     site.world.edit_repo(REPO, |repo| repo.workflows[0].text = SOUND.into());
     site.configure(&format!("{ACCOUNT}vote = Verified"));
@@ -25,6 +26,11 @@ fn installed() -> Site {
         site.home.write(&format!("site/{file}"), "");
     }
     site.home.write("proc/1/comm", "systemd\n");
+    site
+}
+
+fn installed() -> Site {
+    let site = uninstalled();
     site.g2p(&["install", "--site", "site"]).exits(0);
     site
 }
