@@ -8,10 +8,27 @@ use crate::problem::Problem;
 
 /// The largest file that we read. A replication.config with 5,000 remotes is under 1 MiB.
 pub const MAX_FILE_BYTES: u64 = 8 << 20;
+/// A parsed line takes far more memory than its few bytes.
+pub const MAX_FILE_LINES: usize = 250_000;
+/// Windows-1252 from 0x80 to 0x9F, where Latin-1 has only control characters.
+const WINDOWS_LETTERS: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ";
 
 /// Reads a file in any encoding that [`decode`] knows.
 pub fn read(path: &Path) -> Result<String, Problem> {
-    read_bytes(path).map(|bytes| decode(&bytes))
+    read_noting_guesses(path).map(|(text, _)| text)
+}
+
+/// Also gives the numbers of the lines, in order, that are not Unicode, so that their code page is a guess.
+pub fn read_noting_guesses(path: &Path) -> Result<(String, Vec<usize>), Problem> {
+    let bytes = read_bytes(path)?;
+    let text = decode(&bytes);
+    if text.lines().nth(MAX_FILE_LINES).is_some() {
+        return Err(too_large(path, &format!("{MAX_FILE_LINES} lines")));
+    }
+    let is_narrow = !bytes.contains(&0);
+    let lines = bytes.split(|&byte| byte == b'\n').zip(1..);
+    let guessed = lines.filter(|(line, _)| is_narrow && std::str::from_utf8(line).is_err()).map(|(_, number)| number);
+    Ok((text, guessed.collect()))
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
@@ -20,23 +37,28 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|error| unreadable(path, &error))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(Problem::usage(
-            format!("{} is larger than the limit of {} MiB", path.display(), MAX_FILE_BYTES >> 20),
-            "check that this is the right file",
-        ));
+        return Err(too_large(path, &format!("{} MiB", MAX_FILE_BYTES >> 20)));
     }
     Ok(bytes)
+}
+
+fn too_large(path: &Path, limit: &str) -> Problem {
+    Problem::usage(
+        format!("{} is larger than the limit of {limit}", path.display()),
+        "check that this is the right file",
+    )
 }
 
 pub fn unreadable(path: &Path, error: &io::Error) -> Problem {
     let hint = match error.kind() {
         io::ErrorKind::NotFound => "create it or correct the path",
+        io::ErrorKind::IsADirectory => "name a file, not a folder",
         _ => "make it readable by the user who runs this program",
     };
     Problem::usage(format!("cannot read {}: {error}", path.display()), hint)
 }
 
-/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Latin-1.
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252, which includes Latin-1.
 /// Every line ends in LF afterwards.
 pub fn decode(bytes: &[u8]) -> String {
     let text = match bytes {
@@ -44,7 +66,7 @@ pub fn decode(bytes: &[u8]) -> String {
         [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0xFF, ..] => utf32(bytes, u32::from_be_bytes),
         [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => utf8_or_latin1(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes)),
+        _ => narrow(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes)),
     };
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
@@ -60,6 +82,22 @@ pub fn utf8_or_latin1(bytes: &[u8]) -> String {
         Ok(text) => text.to_owned(),
         Err(_) => bytes.iter().copied().map(char::from).collect(),
     }
+}
+
+/// Line by line, because a file that two editors have touched can hold both encodings.
+fn narrow(bytes: &[u8]) -> String {
+    let windows = |&byte: &u8| {
+        let own = (0x80..0xA0).contains(&byte).then(|| WINDOWS_LETTERS.chars().nth(usize::from(byte - 0x80)));
+        own.flatten().unwrap_or(byte.into())
+    };
+    let mut text = String::with_capacity(bytes.len());
+    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+        match std::str::from_utf8(line) {
+            Ok(line) => text.push_str(line),
+            Err(_) => text.extend(line.iter().map(windows)),
+        }
+    }
+    text
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
@@ -131,5 +169,10 @@ mod tests {
     fn excerpts_count_characters() {
         assert_eq!(excerpt("ééé", 3), "ééé");
         assert_eq!(excerpt("éééé", 3), "éé…");
+    }
+
+    #[test]
+    fn a_line_from_windows_leaves_the_others_alone() {
+        assert_eq!(decode(b"\x93\xE9\x80\x9F\x94\n\xC3\xA9"), "“é€Ÿ”\né");
     }
 }
