@@ -1,10 +1,11 @@
 //! Credentials, and keeping them out of everything that is shown or stored.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::{Mutex, PoisonError};
 
 /// Every secret that this process has loaded.
-static KNOWN: Mutex<Vec<String>> = Mutex::new(Vec::new());
+static KNOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 /// Replacing a shorter secret would mangle ordinary words, and so reveal it.
 const SHORTEST_SCRUBBED: usize = 8;
 /// Tokens are also known by their looks, in case one turns up that is not ours.
@@ -16,9 +17,8 @@ pub struct Secret(String);
 
 impl Secret {
     pub fn new(value: String) -> Self {
-        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-        if value.len() >= SHORTEST_SCRUBBED && !known.contains(&value) {
-            known.push(value.clone());
+        if value.len() >= SHORTEST_SCRUBBED {
+            KNOWN.lock().unwrap_or_else(PoisonError::into_inner).insert(value.clone());
         }
         Self(value)
     }
@@ -37,7 +37,8 @@ impl fmt::Debug for Secret {
 /// The text with every known secret, and everything shaped like a token, masked.
 pub fn scrub(text: &str) -> String {
     let mut text = text.to_owned();
-    for secret in KNOWN.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+    // Backwards, so that a secret goes before one with which it begins.
+    for secret in KNOWN.lock().unwrap_or_else(PoisonError::into_inner).iter().rev() {
         if text.contains(secret) {
             text = text.replace(secret, MASK);
         }
@@ -66,5 +67,11 @@ mod tests {
         let secret = Secret::new("correct-horse".into());
         let text = format!("{secret:?} correct-horse ghp_{} ghp_short é", "x".repeat(36));
         assert_eq!(scrub(&text), "*** *** *** ghp_short é");
+    }
+
+    #[test]
+    fn a_secret_that_begins_with_another_is_masked_whole() {
+        let secrets = ["battery-staple", "battery-staple-2"].map(|secret| Secret::new(secret.into()));
+        assert_eq!(scrub(secrets[1].expose()), "***");
     }
 }
