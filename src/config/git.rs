@@ -5,25 +5,29 @@
 
 use std::iter::Peekable;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::str::Chars;
 
 use super::paths;
 use crate::problem::{Place, Problem};
 use crate::text;
 
+/// Files inside one another, with the top one.
 const MAX_INCLUDE_DEPTH: usize = 10;
 /// Depth alone does not bound files that each include the next several times.
-const MAX_INCLUDED_BYTES: usize = 4 * text::MAX_FILE_BYTES as usize;
+const MAX_INCLUDED_MIB: usize = 32;
 const MAX_INCLUDES: usize = 10_000;
+/// Every entry holds a copy of the name.
+const MAX_SECTION_BYTES: usize = 255;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     /// In lower case.
     pub section: String,
-    pub subsection: Option<String>,
+    pub subsection: Option<Rc<str>>,
     /// In lower case.
     pub key: String,
-    /// `key =` is `None`; a bare `key` is empty.
+    /// `key =` is `None`; a `key` that ends its line is empty.
     pub value: Option<String>,
     pub place: Place,
 }
@@ -34,12 +38,13 @@ pub struct GitConfig {
     /// Every file that was looked for, whether or not it exists.
     pub files: Vec<PathBuf>,
     bytes: usize,
+    lines: usize,
 }
 
 impl GitConfig {
     pub fn read(file: &Path) -> Result<Self, Problem> {
         let mut config = Self::default();
-        config.add(file, file.parent().unwrap_or(file), 0)?;
+        config.add(file, file.parent().unwrap_or(file), 1)?;
         Ok(config)
     }
 
@@ -52,28 +57,37 @@ impl GitConfig {
     fn add(&mut self, file: &Path, base: &Path, depth: usize) -> Result<(), Problem> {
         let text = text::read(file)?;
         self.bytes += text.len();
+        self.lines += text.lines().count();
         self.files.push(file.to_owned());
         for entry in parse(&text, file)? {
-            if (entry.section.as_str(), &entry.subsection, entry.key.as_str()) != ("include", &None, "path") {
+            if (entry.section.as_str(), entry.key.as_str()) != ("include", "path") {
                 self.entries.push(entry);
                 continue;
             }
             let Some(written) = entry.value.filter(|path| !path.is_empty()) else {
                 return Err(entry.place.problem("`path` names no file", "name one, or remove the line"));
             };
-            if depth >= MAX_INCLUDE_DEPTH || self.bytes > MAX_INCLUDED_BYTES || self.files.len() > MAX_INCLUDES {
-                let message = format!(
-                    "including `{written}` passes the limit of {MAX_INCLUDE_DEPTH} levels, {MAX_INCLUDES} files or {} MiB",
-                    MAX_INCLUDED_BYTES >> 20
-                );
-                return Err(entry.place.problem(message, "look for a file that includes itself"));
-            }
-            match paths::resolve(&written, base) {
-                included if included.exists() => self.add(&included, base, depth + 1)?,
-                absent => self.files.push(absent),
+            let included = paths::resolve(&written, base);
+            if !included.is_file() {
+                self.files.push(included);
+            } else if let Some(limit) = self.limit_reached(depth) {
+                let message = format!("including `{written}` passes the limit of {limit}");
+                return Err(entry.place.problem(message, "look for a file that includes itself, or is included often"));
+            } else {
+                self.add(&included, base, depth + 1)?;
             }
         }
         Ok(())
+    }
+
+    fn limit_reached(&self, depth: usize) -> Option<String> {
+        let limits = [
+            (depth, MAX_INCLUDE_DEPTH, "levels"),
+            (self.files.len(), MAX_INCLUDES, "files"),
+            (self.lines, text::MAX_FILE_LINES, "lines"),
+            (self.bytes >> 20, MAX_INCLUDED_MIB, "MiB"),
+        ];
+        limits.iter().find(|(used, most, _)| used >= most).map(|(_, most, unit)| format!("{most} {unit}"))
     }
 }
 
@@ -129,7 +143,7 @@ impl Input<'_> {
         self.skip(|c| matches!(c, ' ' | '\t'));
     }
 
-    fn header(&mut self) -> Result<(String, Option<String>), Problem> {
+    fn header(&mut self) -> Result<(String, Option<Rc<str>>), Problem> {
         let place = self.place.clone();
         let malformed = || place.problem("this section name is malformed", "write it as [remote \"NAME\"]");
         self.chars.next();
@@ -146,20 +160,24 @@ impl Input<'_> {
                 }
             }
         }
-        self.chars.next_if_eq(&']').ok_or_else(malformed)?;
+        self.chars.next_if_eq(&']').filter(|_| name.len() <= MAX_SECTION_BYTES).ok_or_else(malformed)?;
         self.skip(|c| c != '\n');
-        Ok((name.to_lowercase(), subsection))
+        Ok((name.to_lowercase(), subsection.map(Rc::from)))
     }
 
     fn pair(&mut self) -> Result<(String, Option<String>), Problem> {
         let key = self.take(|c| c.is_alphanumeric() || c == '-');
+        let ends_line = self.chars.peek() == Some(&'\n');
         self.skip_spaces();
         let value = match self.chars.peek().copied() {
             Some('=') => self.value()?,
-            None | Some('\n' | '#' | ';') if !key.is_empty() => Some(String::new()),
+            None | Some('\n' | '#' | ';') if !key.is_empty() => ends_line.then(String::new),
             unexpected => {
                 let found = unexpected.unwrap_or_default().escape_debug();
-                let message = format!("`{found}` cannot follow the key `{}`", text::excerpt(&key, 40));
+                let message = match key.as_str() {
+                    "" => format!("a line cannot begin with `{found}`"),
+                    key => format!("`{found}` cannot follow the key `{}`", text::excerpt(key, 40)),
+                };
                 return Err(self
                     .place
                     .problem(message, "write `key = value`; Gerrit rejects the whole file otherwise"));
@@ -232,6 +250,7 @@ mod tests {
             ("url = a\\\\.\\\n b\\t", Some("a\\. b\t")),
             ("url =", None),
             ("mirror", Some("")),
+            ("mirror ; note", None),
         ] {
             assert_eq!(value(line), Ok(expected.map(String::from)), "{line}");
         }
@@ -241,6 +260,7 @@ mod tests {
     fn what_gerrit_rejects_is_rejected_with_its_line() {
         for (line, message) in [
             ("a = b\\\nc\\.", "r:3: `\\.` is no valid escape"),
+            ("\u{A0}url = x", "r:2: a line cannot begin with `\\u{a0}`"),
             ("url: x", "r:2: `:` cannot follow the key `url`"),
             ("url = \"x", "r:2: a quote is not closed on this line"),
             ("[remote x]", "r:2: this section name is malformed"),

@@ -44,7 +44,7 @@ pub struct Mirror<'a> {
 pub enum Unused {
     /// As the administrator intends.
     NotAMirror(String),
-    /// No repository can have this name.
+    /// No repository can have this name or address.
     BadName(Problem),
     NoToken(Problem),
 }
@@ -115,6 +115,11 @@ impl Routes<'_> {
 impl Settings {
     /// The section and platform that serve a URL, whether or not that section exists yet.
     pub fn host_at(&self, remote: &Remote, url: &RemoteUrl) -> Result<Host, Unused> {
+        if url.has_bad_port {
+            let message = format!("a url of remote `{}` has no port number after the host's `:`", remote.name);
+            let hint = "write ssh://HOST/OWNER/… or HOST:OWNER/…, and `%2F` for a `/` in a password";
+            return Err(Unused::BadName(remote.place.problem(message, hint)));
+        }
         let name = url.host.as_deref().ok_or_else(|| Unused::NotAMirror(format!("{url} is on this machine")))?;
         let with_port = url.port.map(|port| format!("{name}:{port}"));
         let own = with_port.as_deref().into_iter().chain([name]).find_map(|name| self.hosts.get_key_value(name));

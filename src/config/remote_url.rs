@@ -15,6 +15,8 @@ pub struct RemoteUrl {
     pub host: Option<String>,
     pub port: Option<u16>,
     pub path: String,
+    /// Something other than a port follows the host's colon. The path is dropped then: it may be half a password.
+    pub has_bad_port: bool,
 }
 
 impl RemoteUrl {
@@ -24,6 +26,7 @@ impl RemoteUrl {
             host: None,
             port: None,
             path: path.to_owned(),
+            has_bad_port: false,
         };
         if let Some(path) = text.strip_prefix("file:").filter(|path| path.starts_with('/')) {
             return local(Some("file"), path.strip_prefix("//").unwrap_or(path));
@@ -33,17 +36,20 @@ impl RemoteUrl {
         if let Some((scheme, rest)) = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme)) {
             let (authority, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
             let (host, port) = split_host(authority.rsplit('@').next().unwrap_or_default());
+            let port = port.filter(|port| !port.is_empty()).map(str::parse).transpose();
             return Self {
                 scheme: Some(scheme.to_ascii_lowercase()),
                 host: Some(host.to_lowercase()),
-                port: port.and_then(|port| port.parse().ok()),
-                path: path.to_owned(),
+                path: if port.is_ok() { path } else { "" }.to_owned(),
+                has_bad_port: port.is_err(),
+                port: port.unwrap_or_default(),
             };
         }
         // The scp form has no port, and no slash before its colon.
         let before_path = &text[..text.find('/').unwrap_or(text.len())];
-        match split_host(&text[before_path.rfind('@').map_or(0, |at| at + 1)..]) {
-            (host, Some(path)) if !host.is_empty() && !host.contains('/') => {
+        let user = before_path.rfind(':').and_then(|colon| before_path[..colon].rfind('@'));
+        match split_host(&text[user.map_or(0, |at| at + 1)..]) {
+            (host, Some(path)) if !host.is_empty() && !host.contains(['/', '@']) => {
                 Self { host: Some(host.to_lowercase()), ..local(None, path) }
             }
             _ => local(None, text),
@@ -84,6 +90,10 @@ impl fmt::Display for RemoteUrl {
         let port = self.port.map(|port| format!(":{port}")).unwrap_or_default();
         match (&self.scheme, &self.host) {
             (Some(scheme), host) => write!(f, "{scheme}://{}{port}{}", host.as_deref().unwrap_or_default(), self.path),
+            // What JGit takes for host and path in `user:password@host/path`.
+            (None, Some(_)) if self.path.contains('@') => {
+                write!(f, "***@{}", self.path.rsplit('@').next().unwrap_or_default())
+            }
             (None, Some(host)) => write!(f, "{host}:{}", self.path),
             (None, None) => f.write_str(&self.path),
         }
@@ -123,6 +133,19 @@ mod tests {
             let url = RemoteUrl::parse(&text).with_name(name);
             assert_eq!((url.host.clone(), url.repo()), (Some(host.to_lowercase()), format!("acme/x-{name}")), "{text}");
             assert!(!url.to_string().contains("ter2"), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_at_sign_in_the_path_names_no_user() {
+        let url = RemoteUrl::parse("git@host:a@b/x.git");
+        assert_eq!((url.host.as_deref(), url.repo()), (Some("host"), "a@b/x".into()));
+    }
+
+    #[test]
+    fn a_malformed_url_hides_its_password_too() {
+        for text in ["https://me:hun/ter2@host/x", "me:hunter2@host/x"] {
+            assert!(!RemoteUrl::parse(text).to_string().contains("ter2"), "{text}");
         }
     }
 }
