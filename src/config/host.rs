@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::ini::{Entry, Ini};
-use super::value::{self, SecretSource, count, one_of, positive_span, typed};
+use super::secret_source::{NOT_A_TOKEN, SecretKind, SecretSource, is_token};
+use super::value::{self, count, one_of, positive_span, typed};
 use crate::problem::Problem;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -84,6 +85,8 @@ pub struct Pace {
 #[derive(Clone, Debug)]
 pub struct HostSettings {
     pub credential: Option<Credential>,
+    /// A token that cannot be one. It stops this host only: unused sections often hold a placeholder.
+    pub token_fault: Option<Problem>,
     pub platform: Option<Platform>,
     pub pass_as: PassAs,
     pub concurrency: usize,
@@ -101,8 +104,13 @@ impl HostSettings {
         let concurrency = |word: &str| {
             word.parse().ok().filter(|number| (1..=24).contains(number)).ok_or("write a number from 1 to 24".into())
         };
+        let token_fault = get("token").filter(|entry| !is_token(&entry.word())).map(|entry| {
+            let message = format!("`token` {NOT_A_TOKEN}");
+            entry.place.problem(message, "paste it again, and do not indent the line after it")
+        });
         Ok(Self {
-            credential: credential(get)?,
+            credential: if token_fault.is_some() { None } else { credential(get)? },
+            token_fault,
             platform: typed(get("platform"), one_of(&[("github", Platform::GitHub), ("gitlab", Platform::GitLab)]))?,
             pass_as: typed(get("pass_as"), one_of(&[("variables", PassAs::Variables), ("inputs", PassAs::Inputs)]))?
                 .unwrap_or_default(),
@@ -159,13 +167,7 @@ impl HostSettings {
 
 fn credential<'a>(get: impl Fn(&'static str) -> Option<&'a Entry>) -> Result<Option<Credential>, Problem> {
     let token = get("token").map(Entry::word).filter(|token| !token.is_empty());
-    if let (Some(entry), Some(token)) = (get("token"), &token)
-        && !token.bytes().all(|byte| byte.is_ascii_graphic())
-    {
-        let message = "`token` holds a blank, a line break or a letter that no token has";
-        return Err(entry.place.problem(message, "paste it again, and do not indent the line after it"));
-    }
-    let token = SecretSource::choose(token, get("token_file"))?;
+    let token = SecretSource::choose(token, get("token_file"), SecretKind::Token)?;
     let app_id = typed(get("app_id"), |word| Ok(word.to_owned()))?;
     let fault = |key, message: &str, hint: &str| match get(key) {
         Some(entry) => entry.place.problem(message, hint),

@@ -4,19 +4,18 @@
 //! continuation lines, `[DEFAULT]`, `%%` and `%(key)s`. On top of that come forms that it misread: a comment
 //! after a value, quotes, uneven indentation and a lone `%`.
 
+use std::collections::HashMap;
 use std::path::Path;
 
+use super::interpolation::Interpolation;
 use super::keys;
 use crate::problem::{Place, Problem};
-
-const MAX_INTERPOLATIONS: usize = 100;
-const MAX_VALUE_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Entry {
     pub key: String,
     /// One string per line, as written.
-    lines: Vec<String>,
+    pub(super) lines: Vec<String>,
     pub place: Place,
 }
 
@@ -34,6 +33,9 @@ pub struct Section {
 #[derive(Clone, Debug, Default)]
 pub struct Ini {
     pub sections: Vec<Section>,
+    guessed_lines: Vec<usize>,
+    /// By section name and folded key: the position of the last such entry's section, and its own.
+    index: HashMap<String, HashMap<String, (usize, usize)>>,
 }
 
 impl Ini {
@@ -42,7 +44,8 @@ impl Ini {
             let hint = "run `g2p install --site DIR` to write one, or point `--config` at its folder";
             return Err(Problem::usage(format!("{} does not exist", file.display()), hint));
         }
-        Self::parse(&crate::text::read(file)?, file)
+        let (text, guessed_lines) = crate::text::read_noting_guesses(file)?;
+        Ok(Self { guessed_lines, ..Self::parse(&text, file)? })
     }
 
     pub fn parse(text: &str, file: &Path) -> Result<Self, Problem> {
@@ -55,7 +58,11 @@ impl Ini {
             }
             let place = Place::new(file, index + 1);
             let in_mapping = sections.last().is_some_and(|section| section.name == "mapping");
-            if let Some(title) = header(line, in_mapping) {
+            let indent = raw.chars().take_while(|c| c.is_whitespace()).count();
+            let is_deeper = indent > entry_indent && sections.last().is_some_and(|section| !section.entries.is_empty());
+            // `[Rr]echeck = verify` is a keyword, and an indented `[Dd]ocs/` continues a list.
+            let may_be_pattern = is_deeper || (in_mapping && line.contains('='));
+            if let Some(title) = header(line, may_be_pattern) {
                 sections.push(Section::new(title, place));
                 continue;
             }
@@ -68,11 +75,10 @@ impl Ini {
                     place.problem("this line comes before any section", "put one, such as [github.com], above it")
                 );
             };
-            let indent = raw.chars().take_while(|c| c.is_whitespace()).count();
             let pair = split_pair(line, in_mapping);
             let is_setting = pair.is_some_and(|(key, _)| in_mapping || keys::is_known(key));
             match (section.entries.last_mut(), pair) {
-                (Some(entry), _) if indent > entry_indent && !is_setting => entry.lines.push(line.to_owned()),
+                (Some(entry), _) if is_deeper && !is_setting => entry.lines.push(line.to_owned()),
                 (_, Some((key, value))) => {
                     entry_indent = indent;
                     section.entries.push(Entry { key: key.to_owned(), lines: vec![value.to_owned()], place });
@@ -82,55 +88,53 @@ impl Ini {
                 }
             }
         }
-        let mut ini = Self { sections };
-        ini.interpolate()?;
-        Ok(ini)
+        let written = Self::indexed(sections);
+        if text.contains('%') { written.interpolated() } else { Ok(written) }
+    }
+
+    fn indexed(sections: Vec<Section>) -> Self {
+        let mut index = HashMap::<_, HashMap<_, _>>::new();
+        for (outer, section) in sections.iter().enumerate() {
+            let entries = section.entries.iter().enumerate();
+            let positions = entries.map(|(inner, entry)| (keys::folded(&entry.key), (outer, inner)));
+            index.entry(section.name.clone()).or_default().extend(positions);
+        }
+        Self { sections, index, guessed_lines: Vec::new() }
     }
 
     /// The last entry for `key` in the sections with this name, else in `[DEFAULT]`.
     pub fn get(&self, section: &str, key: &str) -> Option<&Entry> {
-        let find = |name: &str| self.sections.iter().rev().filter(|s| s.name == name).find_map(|s| s.get(key));
-        find(section).or_else(|| find("default").filter(|_| self.sections.iter().any(|s| s.name == section)))
+        self.own(section, key).or_else(|| self.own("default", key).filter(|_| self.index.contains_key(section)))
     }
 
-    fn interpolate(&mut self) -> Result<(), Problem> {
-        let written = self.clone();
-        for section in &mut self.sections {
+    /// Whether an entry has letters that another code page would read otherwise.
+    pub fn is_guessed(&self, entry: &Entry) -> bool {
+        self.guessed_lines.binary_search(&entry.place.line).is_ok()
+            && !(entry.key.is_ascii() && entry.text().is_ascii())
+    }
+
+    fn own(&self, section: &str, key: &str) -> Option<&Entry> {
+        let &(outer, inner) = self.index.get(section)?.get(&keys::folded(key))?;
+        self.sections.get(outer)?.entries.get(inner)
+    }
+
+    fn interpolated(&self) -> Result<Self, Problem> {
+        let (mut sections, mut interpolation) = (self.sections.clone(), Interpolation::new(self));
+        let refers = |entry: &&Entry| entry.lines.iter().any(|line| line.contains("%("));
+        for Section { name, entries, .. } in &mut sections {
+            if !matches!(name.as_str(), "default" | "project") {
+                // A reference in [DEFAULT] is to the keys of the section that inherits it.
+                let lacking =
+                    keys::of(name).iter().filter(|key| self.own(name, key).is_none() && !keys::is_literal(key));
+                entries.extend(lacking.filter_map(|key| self.own("default", key)).filter(refers).cloned());
+            }
             // Passwords and patterns are taken as typed: `%%` in them is far likelier meant than escaped.
-            for entry in section.entries.iter_mut().filter(|entry| !keys::is_literal(&entry.key)) {
-                for line in &mut entry.lines {
-                    let expanded = written.expand(&section.name, line, &mut { MAX_INTERPOLATIONS });
-                    let message = || format!("`{}` refers to itself or to too many other settings", entry.key);
-                    *line = expanded.ok_or_else(|| entry.place.problem(message(), "write the value out"))?;
-                }
+            let is_read = |key: &str| name == "mapping" || (keys::is_known(key) && !keys::is_literal(key));
+            for entry in entries.iter_mut().filter(|entry| is_read(&entry.key)) {
+                interpolation.apply(name, entry)?;
             }
         }
-        Ok(())
-    }
-
-    fn expand(&self, section: &str, mut text: &str, budget: &mut usize) -> Option<String> {
-        let mut done = String::new();
-        while let Some((before, after)) = text.split_once('%') {
-            done.push_str(before);
-            let reference = after.strip_prefix('(').and_then(|rest| {
-                let (key, rest) = rest.split_at(rest.bytes().take(100).position(|byte| byte == b')')?);
-                Some((key, rest.strip_prefix(")s")?))
-            });
-            if reference.is_some() {
-                *budget = budget.checked_sub(1)?;
-            }
-            if let Some((entry, rest)) = reference.and_then(|(key, rest)| Some((self.get(section, key)?, rest))) {
-                done.push_str(&self.expand(section, &entry.text(), budget)?);
-                text = rest;
-            } else {
-                done.push('%');
-                text = after.strip_prefix('%').unwrap_or(after);
-            }
-            if done.len() > MAX_VALUE_BYTES {
-                return None;
-            }
-        }
-        Some(done + text)
+        Ok(Self::indexed(sections))
     }
 }
 
@@ -149,7 +153,7 @@ impl Section {
 }
 
 /// With the curly ones that word processors and wikis put in.
-const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
+pub const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
 
 impl Entry {
     /// A value that may hold anything. Only ` # ` or ` ; `, with both blanks, starts a comment.
@@ -162,13 +166,24 @@ impl Entry {
         self.cleaned(false).collect::<Vec<_>>().join("\n")
     }
 
+    /// Whether [`Self::text`] keeps a ` #` or ` ;` that is not in quotes.
+    pub fn may_end_in_comment(&self) -> bool {
+        let is_doubtful = |line: &str| {
+            let kept = without_comment(line, true);
+            [" #", " ;", "\t#", "\t;"].iter().any(|mark| kept.contains(mark))
+        };
+        self.lines.iter().any(|line| unquoted(line).is_none() && is_doubtful(line))
+    }
+
     /// Items between commas or on lines of their own. A comma inside brackets belongs to its pattern.
     pub fn list(&self) -> Vec<String> {
         let mut items = Vec::new();
         for line in self.lines.iter().map(|line| without_comment(line, false)) {
-            let mut depth = 0_usize;
+            let (mut depth, mut escaped) = (0_usize, false);
             let is_separator = |c: char| {
                 match c {
+                    _ if escaped => escaped = false,
+                    '\\' => escaped = true,
                     '{' | '[' | '(' => depth += 1,
                     '}' | ']' | ')' => depth = depth.saturating_sub(1),
                     _ => {}
@@ -188,15 +203,20 @@ impl Entry {
 
 /// One line's value, without its quotes or comment.
 pub fn clean(line: &str, free_text: bool) -> &str {
-    let quoted = line.strip_prefix(QUOTES).and_then(|rest| {
-        let closes = |&(at, quote): &(usize, &str)| ends_line(&rest[at + quote.len()..]);
-        rest.match_indices(QUOTES).find(closes).map(|(at, _)| &rest[..at])
-    });
-    match quoted {
+    match unquoted(line) {
         Some(inside) if free_text => inside,
         Some(inside) => trim(inside),
         None => without_comment(line, free_text),
     }
+}
+
+/// What stands between a pair of quotes, if only a comment follows them.
+pub fn unquoted(line: &str) -> Option<&str> {
+    let is_single = |quote: &str| quote.starts_with(['\'', '‘', '’']);
+    let rest = line.strip_prefix(QUOTES)?;
+    let closes =
+        |&(at, quote): &(usize, &str)| is_single(quote) == is_single(line) && ends_line(&rest[at + quote.len()..]);
+    rest.match_indices(QUOTES).find(closes).map(|(at, _)| &rest[..at])
 }
 
 fn without_comment(line: &str, free_text: bool) -> &str {
@@ -221,12 +241,11 @@ fn ends_line(rest: &str) -> bool {
     rest.trim_start().chars().next().is_none_or(|first| matches!(first, '#' | ';'))
 }
 
-fn header(line: &str, in_mapping: bool) -> Option<&str> {
+fn header(line: &str, may_be_pattern: bool) -> Option<&str> {
     let inside = line.strip_prefix('[')?;
     match inside.match_indices(']').find(|(at, _)| ends_line(&inside[at + 1..])) {
         Some((at, _)) => Some(&inside[..at]),
-        // `[Rr]echeck = verify` is a keyword.
-        None if in_mapping && inside.contains('=') => None,
+        None if may_be_pattern => None,
         None => inside.rsplit_once(']').map(|(title, _)| title),
     }
 }
@@ -260,6 +279,11 @@ mod tests {
             "[github.com]\ntoken = old\n[gerrit]\n[github.com]\ntoken = abc",
             "[DEFAULT]\ntoken = abc\n[github.com]",
             "[DEFAULT]\ntail = c\n[github.com]\ntoken = ab%(tail)s",
+            "[DEFAULT]\ntail = x\ntoken = ab%(tail)s\n[github.com]\ntail = c",
+            "[github.com]\nTÊTE = a\ntoken = %(tête)sbc",
+            "[github.com]\nunread = %(unread)s\ntoken = abc",
+            "[github.com]\nnote = see\n  [1] for more\ntoken = abc",
+            "[gerrit]\nurl = x\n  [github.com]\n  token = abc",
         ] {
             assert_eq!(parse(text).unwrap().get("github.com", "token").unwrap().word(), "abc", "{text:?}");
         }
@@ -296,9 +320,20 @@ mod tests {
             ("token = hunter2", "g.ini:1: this line comes before any section"),
             ("[a]\n\nhunter2", "g.ini:3: this line is no setting"),
             ("[a\n", "g.ini:1: this section name is not closed"),
-            ("[a]\nx = %(x)s", "g.ini:2: `x` refers to itself or to too many other settings"),
+            ("[a]\nurl = %(url)s", "g.ini:2: `url` refers to itself, or passes the limit of 100 references or 16 MiB"),
         ] {
             assert_eq!(parse(text).unwrap_err().message, message);
         }
+    }
+
+    #[test]
+    fn brackets_in_a_list_are_neither_sections_nor_left_open() {
+        let ini = parse("[s]\nbranches =\n  [Dd]ocs/\n  ^a\\[, b").unwrap();
+        assert_eq!(ini.get("s", "branches").unwrap().list(), ["[Dd]ocs/", "^a\\[", "b"]);
+    }
+
+    #[test]
+    fn only_a_pair_of_quotes_is_removed() {
+        assert_eq!(["'a\"", "\"a'\" ; b", "‘a’"].map(|line| clean(line, true)), ["'a\"", "a'", "a"]);
     }
 }

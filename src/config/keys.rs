@@ -1,6 +1,6 @@
 //! The name of every setting, and what to say about names that are none.
 
-use super::ini::Ini;
+use super::ini::{Entry, Ini};
 use crate::problem::Problem;
 use crate::text::{excerpt, nearest};
 
@@ -30,13 +30,27 @@ const SECTIONS: [(&str, &[&str]); 7] = [
         &["level", "format", "file", "file_mode", "level_overrides", "correlation_id_env", "redact_request_bodies"],
     ),
 ];
+const FREE_TEXT: &[&str] =
+    &["password", "skip_subject", "token_file", "password_file", "private_key_file", "templates", "file"];
 /// The Python package's manual spells the section one way and its code the other.
 pub const MAPPINGS: [&str; 2] = ["comment-added", "content-added"];
 
+/// More than anyone reads, and each takes a search for the nearest name.
+const MAX_REPORTED: usize = 100;
+
 /// Case does not matter, nor `-` for `_`.
+pub fn folded(key: &str) -> String {
+    key.to_lowercase().replace('-', "_")
+}
+
+/// `key` is one of ours.
 pub fn same(written: &str, key: &str) -> bool {
-    let fold = |byte: u8| if byte == b'-' { b'_' } else { byte.to_ascii_lowercase() };
-    written.bytes().map(fold).eq(key.bytes().map(fold))
+    written.len() == key.len() && folded(written) == folded(key)
+}
+
+/// The keys of a section, other than a mapping's.
+pub fn of(section: &str) -> &'static [&'static str] {
+    SECTIONS.iter().find(|(name, _)| *name == section).map_or(HOST, |(_, keys)| keys)
 }
 
 fn has(keys: &[&str], written: &str) -> bool {
@@ -65,6 +79,9 @@ pub fn is_host(section: &str) -> bool {
 pub fn unknown(ini: &Ini) -> Vec<Problem> {
     let mut found = Vec::new();
     for section in ini.sections.iter().filter(|section| section.name != "default") {
+        if found.len() >= MAX_REPORTED {
+            break;
+        }
         let name = excerpt(&section.name, 60);
         if name == "mapping" {
             if !section.argument.as_deref().is_some_and(|hook| has(&MAPPINGS, hook)) {
@@ -74,14 +91,13 @@ pub fn unknown(ini: &Ini) -> Vec<Problem> {
             }
             continue;
         }
-        let own = SECTIONS.iter().find(|(known, _)| *known == name).map(|(_, keys)| *keys);
-        if own.is_none() && !name.contains('.') && !section.entries.iter().any(|entry| has(HOST, &entry.key)) {
+        if is_host(&name) && !name.contains('.') && !section.entries.iter().any(|entry| has(HOST, &entry.key)) {
             let meant = nearest(&name, SECTIONS.map(|(known, _)| known)).unwrap_or_default();
             found.push(section.place.problem(format!("unknown section [{name}]"), format!("did you mean [{meant}]?")));
             continue;
         }
-        let keys = own.unwrap_or(HOST);
-        for entry in section.entries.iter().filter(|entry| !has(keys, &entry.key)) {
+        let keys = of(&name);
+        for entry in section.entries.iter().filter(|entry| !has(keys, &entry.key)).take(MAX_REPORTED - found.len()) {
             let hint = match section_of(&entry.key) {
                 Some(home) => format!("it belongs in [{home}]"),
                 None => format!("did you mean `{}`?", nearest(&entry.key, keys.iter().copied()).unwrap_or_default()),
@@ -90,4 +106,20 @@ pub fn unknown(ini: &Ini) -> Vec<Problem> {
         }
     }
     found
+}
+
+/// Values that can be read in two ways, each with the way that was taken.
+pub fn ambiguous(ini: &Ini) -> impl Iterator<Item = Problem> {
+    let doubt = |entry: &Entry| {
+        let key = excerpt(&entry.key, 60);
+        if has(FREE_TEXT, &key) && entry.may_end_in_comment() {
+            let message = format!("a `#` or `;` with no blank after it is taken as part of `{key}`");
+            return Some(
+                entry.place.problem(message, "add the blank if it starts a comment, else put the value in quotes"),
+            );
+        }
+        let message = format!("`{key}` is not in UTF-8, and is read as Windows-1252");
+        ini.is_guessed(entry).then(|| entry.place.problem(message, "save the file as UTF-8"))
+    };
+    ini.sections.iter().flat_map(|section| &section.entries).filter_map(doubt).take(MAX_REPORTED)
 }

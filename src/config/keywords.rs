@@ -1,10 +1,16 @@
 //! `[mapping "comment-added"]`: words in a comment that ask for workflows.
 
+use std::collections::HashSet;
+
 use super::ini::{Entry, Ini};
 use super::keys;
 use super::pattern::Regex;
 use crate::event::comment::Comment;
 use crate::problem::Problem;
+use crate::text::excerpt;
+
+/// Gerrit's default limit for a comment. A lookahead takes time by the square of the length, without backtracking.
+const MAX_SEARCHED_CHARS: usize = 16_384;
 
 #[derive(Clone, Debug)]
 enum Key {
@@ -19,18 +25,19 @@ impl Keywords {
     pub fn read(ini: &Ini) -> Result<Self, Problem> {
         let is_mapping = |hook: &str| keys::MAPPINGS.iter().any(|known| keys::same(hook, known));
         let own = ini.sections.iter().filter(|s| s.name == "mapping" && s.argument.as_deref().is_some_and(is_mapping));
-        let own: Vec<&Entry> = own.flat_map(|section| &section.entries).collect();
+        let own: Vec<_> = own.collect();
         // `[DEFAULT]` adds to a mapping too, but a token from there must not become a filter.
         let defaults = ini.sections.iter().filter(|s| s.name == "default" && !own.is_empty()).flat_map(|s| &s.entries);
         let is_plain = |entry: &&Entry| !keys::is_known(&entry.key) && entry.word().len() < 20;
-        let entries: Vec<&Entry> = defaults.filter(is_plain).chain(own.iter().copied()).collect();
-        let mut seen = std::collections::HashSet::new();
+        let entries: Vec<&Entry> =
+            defaults.filter(is_plain).chain(own.iter().flat_map(|section| &section.entries)).collect();
+        let mut seen = HashSet::new();
         let mut keywords = Vec::new();
         for entry in entries.into_iter().rev().filter(|entry| seen.insert(entry.key.to_lowercase())) {
             let key = if entry.key.chars().all(is_word_part) {
                 Key::Word(entry.key.to_lowercase())
             } else {
-                Key::Regex(Box::new(Regex::new(&entry.key, ("(?im)", ""), &entry.place)?))
+                Key::Regex(Box::new(Regex::anywhere(&entry.key, "(?im)", &entry.place)?))
             };
             // An empty filter is in every file name, and so starts every Gerrit workflow.
             keywords.push((key, entry.word().to_lowercase()));
@@ -47,15 +54,16 @@ impl Keywords {
     pub fn asked_by(&self, comment: &Comment) -> Result<Vec<String>, Problem> {
         let prose = comment.prose();
         let lower = prose.to_lowercase();
+        let words: HashSet<_> =
+            lower.split(|c| !is_word_part(c)).flat_map(|said| [said, said.trim_matches(['-', '_'])]).collect();
         // Patterns also see the header, where the votes are.
         let whole = if comment.header.is_empty() { prose } else { format!("{}\n\n{prose}", comment.header) };
+        let searched = excerpt(&whole, MAX_SEARCHED_CHARS);
         let mut filters: Vec<String> = Vec::new();
         for (key, filter) in &self.0 {
             let found = match key {
-                Key::Word(word) => {
-                    lower.split(|c| !is_word_part(c)).any(|said| said == word || said.trim_matches(['-', '_']) == word)
-                }
-                Key::Regex(regex) => regex.is_match(&whole)?,
+                Key::Word(word) => words.contains(word.as_str()),
+                Key::Regex(regex) => regex.is_match(&searched)?,
             };
             if found && !filters.contains(filter) {
                 filters.push(filter.clone());

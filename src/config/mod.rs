@@ -1,8 +1,10 @@
 //! The site's two files: gerrit_to_platform.ini, and the replication plugin's configuration.
 
+mod dialect;
 pub mod git;
 pub mod host;
 pub mod ini;
+mod interpolation;
 mod keys;
 pub mod keywords;
 pub mod mirrors;
@@ -12,6 +14,7 @@ pub mod refspec;
 pub mod remote_url;
 pub mod replication;
 pub mod rules;
+pub mod secret_source;
 pub mod settings;
 pub mod stamp;
 pub mod value;
@@ -22,8 +25,8 @@ use host::{Credential, Host, HostSettings};
 use ini::Ini;
 use paths::Paths;
 use replication::Replication;
+use secret_source::SecretSource;
 use settings::Settings;
-use value::SecretSource;
 
 use crate::problem::Problem;
 use crate::secret::Secret;
@@ -67,6 +70,10 @@ impl Config {
 impl Settings {
     /// A host's section, provided that it has a way to sign in.
     pub fn host(&self, host: &Host) -> Result<&HostSettings, Problem> {
-        self.hosts.get(&host.section).filter(|settings| settings.credential.is_some()).ok_or_else(|| host.lacks_token())
+        let settings = self.hosts.get(&host.section);
+        if let Some(fault) = settings.and_then(|settings| settings.token_fault.clone()) {
+            return Err(fault);
+        }
+        settings.filter(|settings| settings.credential.is_some()).ok_or_else(|| host.lacks_token())
     }
 }

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use fancy_regex::{Expr, RegexBuilder};
 
+use super::dialect::Dialect;
 use crate::problem::{Place, Problem};
 use crate::text::excerpt;
 
@@ -22,9 +23,18 @@ pub struct Regex {
 }
 
 impl Regex {
-    /// `before` and `after` go around the pattern as written.
-    pub fn new(written: &str, (before, after): (&str, &str), place: &Place) -> Result<Self, Problem> {
-        let translated = translate(written);
+    /// In Java's syntax, to match a whole name.
+    pub fn whole(written: &str, place: &Place) -> Result<Self, Problem> {
+        Self::new(written, Dialect::Java, ("^(?:", ")$"), place)
+    }
+
+    /// In Python's syntax, to be found anywhere. `flags` is a group such as `(?i)`, or empty.
+    pub fn anywhere(written: &str, flags: &str, place: &Place) -> Result<Self, Problem> {
+        Self::new(written, Dialect::Python, (flags, ""), place)
+    }
+
+    fn new(written: &str, dialect: Dialect, (before, after): (&str, &str), place: &Place) -> Result<Self, Problem> {
+        let translated = dialect.translate(written);
         let source = format!("{before}{translated}{after}");
         let regex = Self { written: written.to_owned(), source, place: place.clone(), compiled: OnceCell::new() };
         if written.len() > MAX_PATTERN_BYTES {
@@ -48,31 +58,6 @@ impl Regex {
     }
 }
 
-/// Rewrites the Java and Python spellings that Rust's engines lack.
-fn translate(mut pattern: &str) -> String {
-    let mut done = String::new();
-    while let Some((before, after)) = pattern.split_once('\\') {
-        done.push_str(before);
-        let renamed =
-            [("p{Alnum}", "[[:alnum:]]"), ("p{XDigit}", "[[:xdigit:]]"), ("Z", "\\z"), ("<", "<"), (">", ">")];
-        pattern = if let Some(quoted) = after.strip_prefix('Q') {
-            let (literal, rest) = quoted.split_once("\\E").unwrap_or((quoted, ""));
-            done.push_str(&fancy_regex::escape(literal));
-            rest
-        } else if let Some((rest, ours)) =
-            renamed.iter().find_map(|(theirs, ours)| Some((after.strip_prefix(theirs)?, ours)))
-        {
-            done.push_str(ours);
-            rest
-        } else {
-            let (escaped, rest) = after.split_at(after.chars().next().map_or(0, char::len_utf8));
-            done.extend(["\\", escaped]);
-            rest
-        };
-    }
-    done + pattern
-}
-
 #[derive(Clone, Debug)]
 pub enum Pattern {
     Exact(String),
@@ -83,7 +68,7 @@ pub enum Pattern {
 impl Pattern {
     pub fn new(written: &str, place: &Place) -> Result<Self, Problem> {
         Ok(if written.starts_with('^') {
-            Self::Regex(Box::new(Regex::new(written, ("^(?:", ")$"), place)?))
+            Self::Regex(Box::new(Regex::whole(written, place)?))
         } else if let Some(prefix) = written.strip_suffix('*') {
             Self::Prefix(prefix.to_owned())
         } else {
@@ -108,7 +93,8 @@ impl Pattern {
 fn literal_start(regex: &str) -> &str {
     let body = regex.strip_prefix('^').filter(|body| !body.contains('|')).unwrap_or_default();
     let plain = body.bytes().take_while(|b| b.is_ascii_alphanumeric() || b"/_-".contains(b)).count();
-    let last_is_optional = body[plain..].starts_with(['?', '*', '{']);
+    // A quantifier may follow, even from behind a comment or an empty quotation.
+    let last_is_optional = !matches!(body.as_bytes().get(plain), None | Some(b'.' | b'['));
     &body[..plain.saturating_sub(usize::from(last_is_optional))]
 }
 

@@ -1,6 +1,6 @@
 //! The replication plugin's remotes, read by its rules.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -14,6 +14,8 @@ use crate::problem::{Place, Problem};
 use crate::text;
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(15);
+/// As many as Linux follows.
+const MAX_LINKS: usize = 40;
 
 #[derive(Debug)]
 pub struct Remote {
@@ -70,43 +72,56 @@ impl Replication {
         let config = if real.exists() { GitConfig::read(&real)? } else { GitConfig::default() };
         let mut all =
             Self { sources: [&[file.to_owned(), folder.clone()][..], &config.files].concat(), ..Self::default() };
-        let rewrites = Rewrites::of(&config);
         let mut named = by_remote(&config.entries);
         if config.entries.iter().any(|entry| entry.section.starts_with("remote.")) {
             all.ignore("[remote.…]", "Gerrit does not read a dotted section name; write [remote \"NAME\"]");
         }
+        let mut fanned_out = Vec::new();
         if folder.is_dir() {
             for (name, _) in named.drain(..) {
                 all.ignore(name, format!("{} exists, so Gerrit reads remotes only from there", folder.display()));
             }
-            all.add_folder(&folder, &rewrites)?;
+            fanned_out = all.read_folder(&folder)?;
         }
+        for (name, own) in &fanned_out {
+            named.push((name, own.iter().filter(|entry| entry.section == "remote").collect()));
+        }
+        let rewrites = Rewrites::of(config.entries.iter().chain(fanned_out.iter().flat_map(|(_, own)| own)));
         for (name, entries) in named {
             all.add(name, &entries, &rewrites)?;
         }
         Ok(all)
     }
 
-    fn add_folder(&mut self, folder: &Path, rewrites: &Rewrites) -> Result<(), Problem> {
+    /// The name and entries of each file that describes a remote.
+    fn read_folder(&mut self, folder: &Path) -> Result<Vec<(String, Vec<Entry>)>, Problem> {
         let listing = fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;
         let mut files: Vec<_> = listing.flatten().map(|entry| entry.path()).collect();
         files.retain(|file| file.is_file() && file.extension().is_some_and(|extension| extension == "config"));
         files.sort();
+        let mut remotes = Vec::new();
         for file in files {
-            let name = file.file_stem().unwrap_or_default().to_string_lossy();
-            let (text, config) = (text::read(&file)?, GitConfig::read(&file)?);
-            self.sources.extend(config.files);
-            let entries: Vec<_> = config.entries.iter().filter(|entry| entry.section == "remote").collect();
-            if text.matches("[remote]").count() == 1 && !text.contains("[remote \"") {
-                self.add(&name, &entries, rewrites)?;
+            let (name, text) = (file.file_stem().unwrap_or_default().to_string_lossy(), text::read(&file)?);
+            // Gerrit looks at the text, comments and all, and does not parse a file that fails.
+            if text.lines().filter(|line| line.contains("[remote]")).count() == 1 && !text.contains("[remote \"") {
+                let config = GitConfig::read(&file)?;
+                self.sources.extend(config.files);
+                remotes.push((name.into_owned(), config.entries));
             } else {
                 self.ignore(&name, format!("{} must have exactly one [remote] section, with no name", file.display()));
+                self.sources.push(file);
             }
         }
-        Ok(())
+        Ok(remotes)
     }
 
     fn add(&mut self, name: &str, entries: &[&Entry], rewrites: &Rewrites) -> Result<(), Problem> {
+        // Passing over an empty `projects` would send every project to the mirror.
+        let is_list = |key: &str| matches!(key, "url" | "push" | "fetch" | "projects" | "excludeprojects");
+        if let Some(empty) = entries.iter().find(|entry| entry.value.is_none() && is_list(&entry.key)) {
+            let hint = "give it one or remove the line; Gerrit cannot load the file otherwise";
+            return Err(empty.place.problem(format!("`{}` of remote `{name}` has no value", empty.key), hint));
+        }
         match values(entries, "url").next() {
             None => self.ignore(name, "it has no `url`"),
             Some(_) if values(entries, "fetch").next().is_some() => {
@@ -122,10 +137,14 @@ impl Replication {
     }
 }
 
-/// Where a link leads, even if nothing is there.
+/// The name by which Gerrit opens the file, even if nothing is there. Links are followed as far as the site's
+/// `etc`, where Gerrit looks for includes and `replication/` wherever a further link may lead.
 fn real_file(file: &Path) -> PathBuf {
-    let target = || Some(file.parent()?.join(fs::read_link(file).ok()?));
-    fs::canonicalize(file).ok().or_else(target).unwrap_or_else(|| file.to_owned())
+    let target = |link: &PathBuf| {
+        let target = fs::read_link(link).ok().filter(|_| !link.with_file_name("gerrit.config").exists())?;
+        Some(link.parent()?.join(target))
+    };
+    std::iter::successors(Some(file.to_owned()), target).take(MAX_LINKS).last().unwrap_or_default()
 }
 
 fn fan_out_folder(file: &Path) -> PathBuf {
@@ -153,19 +172,26 @@ fn values<'a>(entries: &'a [&Entry], key: &'a str) -> impl Iterator<Item = (&'a 
         .filter_map(|entry| Some((entry.value.as_deref()?, &entry.place)))
 }
 
-/// `url.BASE.insteadOf`, as (prefix, replacement).
-struct Rewrites<'a>(Vec<(&'a str, &'a str)>);
+/// `url.BASE.insteadOf`.
+struct Rewrites<'a> {
+    bases: HashMap<&'a str, &'a str>,
+    prefix_lengths: BTreeSet<usize>,
+}
 
 impl<'a> Rewrites<'a> {
-    fn of(config: &'a GitConfig) -> Self {
-        let entries = config.entries.iter().filter(|entry| entry.section == "url" && entry.key == "insteadof");
-        Self(entries.filter_map(|entry| Some((entry.value.as_deref()?, entry.subsection.as_deref()?))).collect())
+    fn of(entries: impl Iterator<Item = &'a Entry>) -> Self {
+        let entries = entries.filter(|entry| entry.section == "url" && entry.key == "insteadof");
+        let bases: HashMap<_, _> =
+            entries.filter_map(|entry| Some((entry.value.as_deref()?, entry.subsection.as_deref()?))).collect();
+        Self { prefix_lengths: bases.keys().map(|prefix| prefix.len()).collect(), bases }
     }
 
+    /// The longest prefix wins.
     fn apply(&self, url: &str) -> String {
-        let longest =
-            self.0.iter().filter(|(prefix, _)| url.starts_with(prefix)).max_by_key(|(prefix, _)| prefix.len());
-        longest.map_or_else(|| url.to_owned(), |(prefix, base)| format!("{base}{}", &url[prefix.len()..]))
+        let mut splits = self.prefix_lengths.range(..=url.len()).rev().filter_map(|&at| url.split_at_checked(at));
+        splits
+            .find_map(|(prefix, rest)| Some(format!("{}{rest}", self.bases.get(prefix)?)))
+            .unwrap_or_else(|| url.into())
     }
 }
 
@@ -178,7 +204,7 @@ impl Remote {
         let projects = patterns("projects")?;
         let url = |(text, place): (&str, &Place)| {
             let url = RemoteUrl::parse(&rewrites.apply(text));
-            if url.path.contains(PLACEHOLDER) || matches!(projects[..], [Pattern::Exact(_)]) {
+            if url.path.contains(PLACEHOLDER) || url.has_bad_port || matches!(projects[..], [Pattern::Exact(_)]) {
                 return Ok(url);
             }
             let hint = "add it, or give the remote one exact `projects` value; Gerrit rejects the whole file otherwise";
@@ -189,15 +215,18 @@ impl Remote {
                 .ok_or_else(|| place.problem(format!("`{text}` is no refspec"), "put one `*` on each side, or none"))
         };
         let push = values(entries, "push").map(refspec).collect::<Result<Vec<_>, _>>()?;
-        let excluded_refs =
-            values(entries, "excludedrefspattern").map(|(text, place)| Regex::new(text, ("^(?:", ")$"), place));
+        let excluded_refs = values(entries, "excludedrefspattern").map(|(text, place)| Regex::whole(text, place));
         Ok(Self {
             name: name.to_owned(),
             place: place.clone(),
             urls: values(entries, "url").map(url).collect::<Result<_, _>>()?,
             auth_groups: values(entries, "authgroup").map(|(group, _)| group.to_owned()).collect(),
             delay: last("replicationdelay")
-                .and_then(|text| crate::time::parse_span(text).ok())
+                .and_then(
+                    |text| {
+                        if text.starts_with('-') { Some(Duration::ZERO) } else { crate::time::parse_span(text).ok() }
+                    },
+                )
                 .unwrap_or(DEFAULT_DELAY),
             name_style: last("remotenamestyle").unwrap_or_default().to_owned(),
             excluded_projects: patterns("excludeprojects")?,

@@ -106,7 +106,7 @@ fn kinds(entry: &Entry) -> Result<Vec<String>, Problem> {
 }
 
 fn subject(entry: &Entry) -> Result<Option<Regex>, Problem> {
-    Some(entry.text()).filter(|text| !text.is_empty()).map(|text| Regex::new(&text, ("", ""), &entry.place)).transpose()
+    Some(entry.text()).filter(|text| !text.is_empty()).map(|text| Regex::anywhere(&text, "", &entry.place)).transpose()
 }
 
 /// As in .gitignore: a pattern without a slash matches in every folder, and `docs/` means all that is in it.

@@ -11,7 +11,8 @@ use super::ini::{Entry, Ini};
 use super::keys;
 use super::keywords::Keywords;
 use super::rules::ProjectRules;
-use super::value::{self, SecretSource, boolean, positive_span, typed};
+use super::secret_source::{SecretKind, SecretSource};
+use super::value::{self, boolean, positive_span, typed};
 use crate::problem::Problem;
 use crate::time::{DAY, MINUTE, SECOND, parse_span};
 
@@ -25,7 +26,7 @@ pub struct Settings {
     pub dispatch: Dispatch,
     pub report: Report,
     pub projects: ProjectRules,
-    /// Lines that have no effect.
+    /// Lines that have no effect, or perhaps not the one that was meant.
     pub ignored: Vec<Problem>,
 }
 
@@ -69,6 +70,7 @@ pub struct Report {
 impl Settings {
     pub fn read(ini: &Ini) -> Result<Self, Problem> {
         let mut ignored = keys::unknown(ini);
+        ignored.extend(keys::ambiguous(ini));
         let mut hosts = BTreeMap::new();
         for name in ini.sections.iter().map(|section| &section.name).filter(|name| keys::is_host(name)) {
             if !hosts.contains_key(name) {
@@ -127,7 +129,7 @@ pub fn username(ini: &Ini) -> Option<String> {
 
 fn account(ini: &Ini) -> Result<Option<Account>, Problem> {
     let password = value::free_text(ini.get("gerrit", "password"));
-    let password = SecretSource::choose(password, ini.get("gerrit", "password_file"))?;
+    let password = SecretSource::choose(password, ini.get("gerrit", "password_file"), SecretKind::Password)?;
     match (username(ini), password, ini.get("gerrit", "username")) {
         (Some(username), Some(password), _) => Ok(Some(Account { username, password })),
         (Some(username), None, Some(entry)) => Err(entry.place.problem(

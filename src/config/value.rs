@@ -1,15 +1,14 @@
 //! From an ini entry to a typed value. An empty value counts as not set.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use url::Url;
 
-use super::ini::{self, Entry};
+use super::ini::Entry;
 use super::paths;
 use crate::problem::Problem;
-use crate::secret::Secret;
-use crate::text::{self, excerpt};
+use crate::text::excerpt;
 
 /// Reads a one-word value with `parse`, whose error is the next step for the user.
 pub fn typed<T>(entry: Option<&Entry>, parse: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>, Problem> {
@@ -66,47 +65,4 @@ pub fn web_address(word: &str) -> Result<Url, String> {
         return Err("leave out the user name, password and anything from `?` or `#` on".into());
     }
     Ok(url)
-}
-
-/// A secret written in the ini file, or in a file of its own.
-#[derive(Clone, Debug)]
-pub enum SecretSource {
-    Inline(Secret),
-    File(PathBuf),
-}
-
-impl SecretSource {
-    /// Picks whichever of the two entries is set. `inline_value` is the first one's value, read as its kind needs.
-    pub fn choose(inline_value: Option<String>, file: Option<&Entry>) -> Result<Option<Self>, Problem> {
-        match (inline_value.map(Secret::new), path(file), file) {
-            (Some(_), Some(_), Some(entry)) => {
-                let message = format!("`{}` is set as well as `{}`", entry.key, entry.key.trim_end_matches("_file"));
-                Err(entry.place.problem(message, "keep one of them"))
-            }
-            (secret, path, _) => Ok(secret.map(Self::Inline).or(path.map(Self::File))),
-        }
-    }
-
-    pub fn file(&self) -> Option<&Path> {
-        match self {
-            Self::Inline(_) => None,
-            Self::File(path) => Some(path),
-        }
-    }
-
-    pub fn load(&self) -> Result<Secret, Problem> {
-        let path = match self {
-            Self::Inline(secret) => return Ok(secret.clone()),
-            Self::File(path) => path,
-        };
-        let text = text::read(path)?;
-        let line = ini::trim(&text);
-        let secret =
-            ['"', '\''].iter().find_map(|&quote| line.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(line);
-        if secret.is_empty() || secret.contains(char::is_control) {
-            let message = format!("{} does not hold exactly one line", path.display());
-            return Err(Problem::usage(message, "put the secret in it, and nothing else"));
-        }
-        Ok(Secret::new(secret.to_owned()))
-    }
 }
