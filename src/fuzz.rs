@@ -1,1 +1,144 @@
-//! Entry points of the fuzz targets.
+//! Entry points of the fuzz targets. Each panics if a parser does, or if what it returns breaks a rule.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use crate::config::git;
+use crate::config::ini::Ini;
+use crate::config::pattern::Pattern;
+use crate::config::refspec::{self, Refspec};
+use crate::config::remote_url::RemoteUrl;
+use crate::config::settings::Settings;
+use crate::event::args::HookArgs;
+use crate::event::comment::{Comment, MAX_COMMAND_CHARS};
+use crate::event::{ChangeId, ChangeUrl, Hook, Notice};
+use crate::problem::{Place, Problem};
+use crate::{lint, text};
+
+const FILE: &str = "file";
+
+/// One argument a line.
+pub fn hook_arguments(bytes: &[u8]) {
+    let mut words: Vec<OsString> = bytes.split(|&b| b == b'\n').map(|word| OsStr::from_bytes(word).into()).collect();
+    let Ok(args) = HookArgs::parse(&words) else { return };
+    for notice in Hook::ALL.into_iter().filter_map(|hook| args.notice(hook).ok()) {
+        let queued = serde_json::to_string(&notice).unwrap();
+        assert_eq!(serde_json::from_str::<Notice>(&queued).unwrap(), notice);
+    }
+    if args.has("comment") {
+        words.extend(["--comment", "1", "--dry-run", "-1", "--config", "0"].map(OsString::from));
+        let labelled = HookArgs::parse(&words).unwrap();
+        let facts = |args: &HookArgs| (args.notice(Hook::CommentAdded), args.has("dry-run"), args.folder("config"));
+        assert_eq!(facts(&labelled), facts(&args), "labels change nothing");
+    }
+}
+
+pub fn comment(bytes: &[u8]) {
+    let said = text::unix_lines(&text::utf8_or_latin1(bytes));
+    let asks = |text: &str| {
+        let comment = Comment::parse(text);
+        (comment.command(), comment.prose())
+    };
+    let asked = asks(&said);
+    if let Some(Ok(command)) = &asked.0 {
+        assert!(said.contains(&command.line) && command.line.chars().count() <= MAX_COMMAND_CHARS);
+        assert_eq!(asks(&command.line).0, asked.0, "a command needs no other line");
+    }
+    assert_eq!(asks(&said.replace('\n', "\r\n")), asked);
+    let quoted: String = said.lines().flat_map(|line| ["> ", line, "\n"]).collect();
+    let fence = "`".repeat(said.matches('`').count() + 3);
+    for hidden in [quoted, format!("{fence}\n{said}\n{fence}")] {
+        assert_eq!(asks(&hidden), (None, String::new()));
+    }
+}
+
+pub fn change_link(bytes: &[u8]) {
+    let written = text::utf8_or_latin1(bytes);
+    if let Ok(id) = written.parse::<ChangeId>() {
+        assert!(!id.input().is_empty() && written.ends_with(id.input()));
+    }
+    let Ok(link) = ChangeUrl::parse(&written, None) else { return };
+    let id = ChangeId::of(&written, link.number);
+    assert_eq!(id.as_str().parse::<ChangeId>().unwrap().number(), Some(link.number));
+    // A base that holds a mark of a change's path is no server's address.
+    if !["/+", "/#"].iter().any(|mark| link.base.contains(mark)) {
+        let rebuilt = ChangeUrl::parse(&format!("{}/c/c/p/+/{}", link.base, link.number), Some("c/p"));
+        assert_eq!(rebuilt, Ok(ChangeUrl { patchset: None, ..link }));
+    }
+}
+
+pub fn ini(bytes: &[u8]) {
+    let saved = text::decode(bytes);
+    assert!(!saved.contains('\r'));
+    match Ini::parse(&saved, Path::new(FILE)).and_then(|ini| Settings::read(&ini)) {
+        Err(problem) => names_a_line(&problem, &saved),
+        Ok(settings) => {
+            let comment = Comment::parse("Patch Set 1: Verified+1\n\nrecheck");
+            let faults =
+                [settings.keywords.and_then(|all| all.asked_by(&comment)).err(), settings.projects.of("a").err()];
+            faults.iter().flatten().chain(&settings.ignored).for_each(|problem| names_a_line(problem, &saved));
+        }
+    }
+}
+
+pub fn git_config(bytes: &[u8]) {
+    let saved = text::decode(bytes);
+    let entries = match git::parse(&saved, Path::new(FILE)) {
+        Ok(entries) => entries,
+        Err(problem) => return names_a_line(&problem, &saved),
+    };
+    let quoted = |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
+    for entry in entries {
+        let subsection = entry.subsection.as_deref().map(|name| format!(" {}", quoted(name).replace('\n', "\\\n")));
+        let value = quoted(entry.value.as_deref().unwrap_or_default()).replace('\n', "\\n");
+        let written = format!("[s{}]\nk = {value} # note\n", subsection.unwrap_or_default());
+        let again = git::parse(&written, Path::new(FILE)).unwrap().remove(0);
+        assert_eq!((again.subsection, again.value), (entry.subsection, entry.value.filter(|value| !value.is_empty())));
+    }
+}
+
+/// Four lines: a URL, a refspec, a pattern, and a name to try them on.
+pub fn remote(bytes: &[u8]) {
+    let written = text::utf8_or_latin1(bytes);
+    let [url, spec, pattern, name] = written.splitn(4, '\n').collect::<Vec<_>>()[..] else { return };
+
+    let url = RemoteUrl::parse(url);
+    assert_eq!(url.with_name(name).host, url.host, "a project's name cannot choose the host");
+    assert!(!url.host.is_some_and(|host| host.contains(['@', '/'])));
+    let of_ours = RemoteUrl::parse("https://host/o/x${name}x.git").with_name(name);
+    assert_eq!(of_ours.repo(), format!("o/x{name}x"));
+
+    let pushed = |spec: &str, name: &str| refspec::pushed_as(&[Refspec::parse(spec)?], name);
+    if let (Some(there), Some((from, to))) = (pushed(spec, name), spec.split_once(':'))
+        && !(from.is_empty() || to.is_empty() || to.contains(':') || spec.contains(['+', '^']))
+    {
+        assert_eq!(pushed(&format!("{to}:{from}"), &there).as_deref(), Some(name));
+    }
+
+    let matches = |pattern: &str| Pattern::new(pattern, &Place::new(Path::new(FILE), 1))?.matches(name);
+    if let (Some(body), Ok(found)) = (pattern.strip_prefix('^'), matches(pattern))
+        && let Ok(in_full) = matches(&format!("^(?:)^{body}"))
+    {
+        assert_eq!(found, in_full, "the shortcut on a literal start changes nothing");
+    }
+}
+
+pub fn workflow(bytes: &[u8]) {
+    let saved = text::decode(bytes);
+    for name in ["gerrit-verify.yaml", "gerrit-required-merge.yaml"] {
+        let report = lint::check(name, &saved, &lint::Context::default());
+        let lines = 1..=saved.lines().count().max(1);
+        assert!(report.findings.iter().all(|finding| lines.contains(&finding.line)), "{report:?}");
+    }
+}
+
+fn names_a_line(problem: &Problem, saved: &str) {
+    let mut parts = problem.message.split(':');
+    let (file, line) = (parts.next(), parts.next().and_then(|line| line.parse().ok()));
+    assert!(
+        file == Some(FILE) && line.is_some_and(|line| (1..=saved.split('\n').count()).contains(&line)),
+        "{problem}"
+    );
+    assert!(!problem.hint.is_empty());
+}
