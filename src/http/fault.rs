@@ -124,7 +124,7 @@ impl Fault {
             500.. if reply.was_write => (Class::Unknown, "wait for the server to recover"),
             500.. => (Class::Temporary, "wait for the server to recover"),
             403 => (Class::Permanent, "give the credential the permission that it lacks"),
-            _ => (Class::Permanent, "run `g2p doctor` on the Gerrit server"),
+            _ => (Class::Permanent, "mend what the server names, or check its address in the ini file"),
         };
         let reason = reply.status.canonical_reason().unwrap_or_default();
         let message = if message.is_empty() { reason } else { message };

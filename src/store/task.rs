@@ -222,7 +222,7 @@ impl Work {
     pub fn describe(&self) -> String {
         match self {
             Self::Admit => "the event".into(),
-            Self::Survey { route, .. } => format!("the workflows of {}", route.source),
+            Self::Survey { route, .. } => format!("the choice of workflows in {}", route.source),
             Self::Run(run) => run.choice.to_string(),
             Self::Post(post) => match post.topic {
                 Topic::ClearVote => "the clearing of the vote".into(),

@@ -15,6 +15,7 @@ mod real_gerrit;
 mod reports;
 mod rules;
 mod saved_files;
+mod stored;
 #[path = "../support/mod.rs"]
 mod support;
 mod votes;
