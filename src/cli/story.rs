@@ -104,7 +104,7 @@ impl Story {
             print_inputs(run, false);
         }
         if let Some(run) = runs.first() {
-            output::line("each with");
+            output::line("inputs:");
             print_inputs(run, true);
         }
     }
