@@ -4,6 +4,8 @@ use super::change::ChangeArg;
 use super::output;
 use crate::config::paths::Paths;
 use crate::delivery::wake;
+use crate::plan::selection::Purpose;
+use crate::plan::trigger::Trigger;
 use crate::problem::{Exit, Problem};
 use crate::store::{Outcome, Record, RunState, Stage, Status, Store, Stored, Task, Work};
 use crate::time::{DAY, Time};
@@ -47,6 +49,12 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
 /// The task is read again here, since the worker may have moved it on.
 fn requeue(store: &Store, task: &Task, record: &Record, now: Time) -> Stored<bool> {
     let mut task = store.task(task.id)?;
+    let purpose = task.run().map(|run| run.choice.purpose).or(record.trigger.as_ref().map(Trigger::purpose));
+    if task.status == Status::Failed && purpose == Some(Purpose::Verify) && store.is_verified_since(record)? {
+        // A later recheck has done it all again, so this is no longer a failure.
+        store.dismiss(task.id)?;
+        return Ok(false);
+    }
     match (&mut task.work, task.status) {
         (_, Status::Done | Status::Blocked) => return Ok(false),
         (Work::Run(run), Status::Failed) => {

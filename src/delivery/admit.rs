@@ -2,7 +2,7 @@
 
 use super::inquiry::{self, Sight};
 use super::retry::{LONGEST_HOLD, next_look};
-use super::settle::answer;
+use super::settle::{answer, clear_vote};
 use super::step::{Next, Step};
 use super::{Mode, Setup};
 use crate::config::mirrors::{Routes, Unused};
@@ -14,7 +14,7 @@ use crate::plan::admission::{self, Verdict};
 use crate::plan::names::VERIFY;
 use crate::plan::route;
 use crate::plan::trigger::Trigger;
-use crate::store::{Answer, Origin, Role, Stage, Status, Topic, Work};
+use crate::store::{Answer, Origin, Role, Work};
 use crate::time::{Time, spoken};
 
 pub struct Findings {
@@ -78,15 +78,20 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
     if let Some(why) = obsolete(step, &trigger, &sight)? {
         return Ok(skip(step, &why));
     }
+    let can_answer = notice.hook == Hook::CommentAdded && !matches!(sight, Sight::Hidden);
     if let Some(why) = admission::by_notice(&rules, &notice)? {
-        refuse_command(step, setup, Answer::Disabled, now)?;
+        if can_answer {
+            answer(step, setup, Answer::Disabled, now)?;
+        }
         return Ok(skip(step, &why));
     }
     let routes = setup.config.routes(&notice.project)?;
     routes.require_token()?;
     if routes.mirrors.is_empty() {
         explain(step, &routes);
-        refuse_command(step, setup, Answer::NoHandler, now)?;
+        if can_answer && trigger.command.is_some() {
+            answer(step, setup, Answer::NoHandler, now)?;
+        }
         return Ok(skip(step, &format!("project `{}` has no mirror on GitHub or GitLab", notice.project)));
     }
     if let Some(next) = keep_private(step, setup, &trigger, &sight, now)? {
@@ -102,24 +107,22 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
     }
     let goes_on = screen(step, setup, &event, &mut trigger, &sight, allowed?, now)?;
     step.record.decide(trigger.clone());
+    step.record.released = step.record.held.is_some().then_some(now);
     step.store.update(&step.record)?;
     if !goes_on {
         return Ok(Next::Done);
     }
     if trigger.verifies() {
         displace(step, setup, Role::Verifies, now)?;
-        let is_repeat = notice.hook == Hook::CommentAdded || notice.by_administrator;
-        if is_repeat && setup.reports() && setup.settings().report.vote.is_some() {
-            step.spawn(Work::post(Topic::ClearVote));
+        if notice.hook == Hook::CommentAdded || notice.by_administrator || !step.store.admitted(&event)?.is_empty() {
+            clear_vote(step, setup);
         }
     }
     explain(step, &routes);
-    // A private change is not replicated until it is public.
-    let pushed = if step.task.status == Status::Held { now } else { step.record.received };
     for mirror in &routes.mirrors {
         step.info(format!("mirror {} on {}", mirror.repo, mirror.repo.host.platform));
         for route in route::routes(mirror, &event, setup.settings())? {
-            step.spawn(Work::Survey { route, pushed, missing: false });
+            step.spawn(Work::Survey { route, missing: false });
         }
     }
     Ok(Next::Done)
@@ -132,7 +135,7 @@ fn skip(step: &mut Step, why: &str) -> Next {
 
 /// Why what has happened since makes the event pointless.
 fn obsolete(step: &Step, trigger: &Trigger, sight: &Sight) -> Result<Option<String>, Fault> {
-    let (record, was_held) = (&step.record, step.task.status == Status::Held);
+    let (record, was_held) = (&step.record, step.record.held.is_some());
     let is_comment = record.notice.hook == Hook::CommentAdded;
     // A comment on an outdated patch set goes on, to be answered.
     if let Some(overtaken) = step.overtaken(trigger.purpose())?.filter(|it| it.by_abandoning || was_held || !is_comment)
@@ -142,24 +145,13 @@ fn obsolete(step: &Step, trigger: &Trigger, sight: &Sight) -> Result<Option<Stri
     if was_held && !trigger.merges() && sight.change().is_some_and(|change| change.status != gerrit::Status::Open) {
         return Ok(Some("the change was closed while it was held".into()));
     }
-    if was_held && !is_comment && is_verified_since(step)? {
+    if was_held && !is_comment && step.store.is_verified_since(record)? {
         return Ok(Some("a keyword has verified this patch set meanwhile".into()));
     }
     let is_caught_up = record.origin == Origin::Gerrit
         && !is_comment
         && step.store.twins(&record.notice)?.iter().any(|twin| twin.origin == Origin::CatchUp);
     Ok(is_caught_up.then(|| "`g2p catch-up` has queued this event already".into()))
-}
-
-fn is_verified_since(step: &Step) -> Result<bool, Fault> {
-    let Some(event) = step.record.event() else { return Ok(false) };
-    for later in step.store.events_of(event.number, event.patchset)?.iter().filter(|it| it.id.0 > step.record.id.0) {
-        let is_admitted = step.store.tasks(later.id)?.iter().any(|task| task.work.stage() == Stage::Survey);
-        if is_admitted && later.trigger.as_ref().is_some_and(Trigger::verifies) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }
 
 /// Holds a private change, and keeps holding a held one while Gerrit cannot tell.
@@ -171,7 +163,7 @@ fn keep_private(
     now: Time,
 ) -> Result<Option<Next>, Fault> {
     let is_merged = step.record.notice.hook == Hook::ChangeMerged;
-    let why = match (sight, step.task.trouble.clone().filter(|_| step.task.status == Status::Held)) {
+    let why = match (sight, step.record.held.clone()) {
         _ if sight.is_private() && setup.settings().gerrit.visibility_check && !is_merged => {
             Trouble::new("the change is private, or hidden from us", "it starts once the change is visible")
         }
@@ -190,7 +182,8 @@ fn hold(step: &mut Step, setup: &Setup, trigger: &Trigger, why: Trouble, now: Ti
     if now.since(step.record.received) >= LONGEST_HOLD {
         return Ok(skip(step, &format!("{} after {}", why.cause, spoken(LONGEST_HOLD))));
     }
-    if step.task.trouble.as_ref() != Some(&why) {
+    if step.record.held.replace(why.clone()).as_ref() != Some(&why) {
+        step.store.update(&step.record)?;
         step.info(format!("held: {why}"));
         if step.record.notice.hook == Hook::PatchsetCreated && trigger.verifies() {
             displace(step, setup, Role::Verifies, now)?;
@@ -240,13 +233,6 @@ fn screen(
         step.store.begin_cooldown(event.number, &command.name, step.record.id, now)?;
     }
     Ok(!trigger.filters.is_empty())
-}
-
-fn refuse_command(step: &mut Step, setup: &Setup, refusal: Answer, now: Time) -> Result<(), Fault> {
-    if step.record.command().is_some() {
-        answer(step, setup, refusal, now)?;
-    }
-    Ok(())
 }
 
 fn displace(step: &Step, setup: &Setup, role: Role, now: Time) -> Result<(), Fault> {

@@ -110,9 +110,9 @@ pub async fn find(step: &Step, setup: &Setup, run: &Run, urgency: Urgency) -> Re
     });
     found.sort_by_key(|listed| listed.link.id);
     let mut unnamed = 0;
-    for record in step.store.events_of(event.number, event.patchset)? {
+    for (record, tasks) in step.store.admitted(&event)? {
         let is_same_command = record.command().map(|it| &it.name) == step.record.command().map(|it| &it.name);
-        for task in step.store.tasks(record.id)?.iter().filter(|task| task.id != step.task.id && is_same_command) {
+        for task in tasks.iter().filter(|task| task.id != step.task.id && is_same_command) {
             let Some(other) =
                 task.run().filter(|other| other.choice.file == run.choice.file && other.choice.source.repo() == repo)
             else {

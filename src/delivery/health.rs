@@ -7,8 +7,9 @@ use serde::Serialize;
 
 use super::wake;
 use crate::config::paths::Paths;
+use crate::plan::selection::Purpose;
 use crate::problem::Problem;
-use crate::store::{Census, Outcome, RunState, Stage, Status, Store, Stored, Task};
+use crate::store::{Census, Outcome, Run, RunState, Stage, Status, Store, Stored, Task};
 use crate::time::{DAY, Time, spoken};
 
 /// Well past the default wait for replication.
@@ -137,7 +138,11 @@ impl Health {
     }
 }
 
-/// A refused or lost run is its author's business, and they have been told.
+/// A verify run that is refused for what is in its file, or lost, is its author's business.
 fn is_for_the_administrator(task: &Task) -> bool {
-    task.status == Status::Failed && task.run().is_none_or(|run| run.state == RunState::Ended(Outcome::Undelivered))
+    let is_ours = |run: &Run| match run.state {
+        RunState::Ended(Outcome::Refused) => run.is_forbidden || run.choice.purpose == Purpose::Merge,
+        state => state == RunState::Ended(Outcome::Undelivered),
+    };
+    task.status == Status::Failed && task.run().is_none_or(is_ours)
 }

@@ -26,7 +26,8 @@ pub async fn post(step: &mut Step, setup: &Setup, post: Post) -> Result<Next, Fa
     let mut is_open = true;
     if post.unsure || (label.is_some() && ballot(step, &event, &post.topic, &tasks)?.is_some()) {
         let change = gerrit.change(&event.number.to_string(), Detail::Messages).await?;
-        if change.iter().flat_map(|change| &change.messages).any(|message| message.tag.as_ref() == Some(&tag)) {
+        let mut messages = change.iter().flat_map(|change| &change.messages);
+        if !post.vote_only && messages.any(|message| message.tag.as_ref() == Some(&tag)) {
             step.info(format!("{} had arrived after all", step.task.work.describe()));
             return Ok(Next::Done);
         }
@@ -50,6 +51,7 @@ pub async fn post(step: &mut Step, setup: &Setup, post: Post) -> Result<Next, Fa
             Time::now(),
         );
         complaint.into_iter().for_each(|problem| step.warn(format!("using the built-in message: {problem}")));
+        let text = if post.vote_only { String::new() } else { text };
         let vote = voting.and_then(|(label, ballot)| Some((label.to_owned(), ballot.value()?)));
         if text.is_empty() && vote.is_none() {
             break;
@@ -78,6 +80,7 @@ pub async fn post(step: &mut Step, setup: &Setup, post: Post) -> Result<Next, Fa
         }
         break;
     }
+    step.task.work = Work::Post(Post { vote_only: denied.is_some(), ..post });
     Ok(denied.map_or(Next::Done, Next::Failed))
 }
 
@@ -92,11 +95,7 @@ fn ballot(step: &Step, event: &Event, topic: &Topic, tasks: &[Task]) -> Result<O
     if !is_last_word {
         return Ok(None);
     }
-    let mut history = Vec::new();
-    for record in step.store.events_of(event.number, event.patchset)? {
-        let tasks = step.store.tasks(record.id)?;
-        history.push((record, tasks));
-    }
+    let history = step.store.admitted(event)?;
     let overtaken = step.overtaken(Purpose::Verify)?;
     Ok(vote::ballot(&history, step.record.id).map(|ballot| match overtaken {
         Some(overtaken) if overtaken.by_abandoning => Ballot::Abstain("the change is closed"),

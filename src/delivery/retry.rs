@@ -10,8 +10,6 @@ use crate::time::{DAY, MINUTE, SECOND, Time, spoken};
 /// How long an event waits for a change to be published, or a setting to be mended.
 pub const LONGEST_HOLD: Duration = Duration::from_hours(14 * 24);
 const LONGEST_PAUSE: Duration = Duration::from_mins(5);
-/// A run that a failed request did start takes a moment to show in the platform's list.
-pub const LISTING_LAG: Duration = Duration::from_secs(3);
 
 /// How long temporary faults are put up with.
 #[derive(Clone, Copy)]
@@ -38,15 +36,14 @@ pub fn again(fault: &Fault, task: &mut Task, Patience(patience): Patience, now: 
     let backoff = now + pause(task.attempts).mul_f64(0.75 + dice / 2.0);
     let due = match fault.class {
         Class::Permanent => return None,
+        // Spread out, or all would come back for each free turn.
+        Class::Paced(until) if task.work.stage() == Stage::Follow => until + MINUTE.mul_f64(dice),
         Class::Paced(until) => until,
         _ if now >= deadline => return None,
         Class::RateLimited(until) => until.max(now + SECOND / 2),
         // The worker sees by itself when a file is mended.
         Class::Setup if fault.status.is_none() => now + LONGEST_PAUSE,
-        // A 503 comes from a server that has turned the request away.
-        Class::Unknown if !fault.is(503) && task.work.stage() == Stage::Start => {
-            backoff.min(deadline).max(now + LISTING_LAG)
-        }
+        Class::Unknown => backoff.min(deadline).max(task.run().and_then(|run| run.listed_by).unwrap_or_default()),
         _ => backoff.min(deadline),
     };
     task.attempts += u32::from(!matches!(fault.class, Class::Paced(_) | Class::RateLimited(_)));

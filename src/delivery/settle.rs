@@ -54,6 +54,13 @@ fn found_nothing(tasks: &[Task]) -> bool {
     tasks.iter().any(is_survey) && tasks.iter().all(|task| task.run().is_none())
 }
 
+/// A vote must not outlive the start of the runs that will replace it.
+pub fn clear_vote(step: &mut Step, setup: &Setup) {
+    if setup.reports() && setup.settings().report.vote.is_some() {
+        step.spawn(Work::post(Topic::ClearVote));
+    }
+}
+
 /// Queues an answer to a comment, unless the same has just been given.
 pub fn answer(step: &mut Step, setup: &Setup, answer: Answer, now: Time) -> Stored<()> {
     let Some(event) = step.record.event().filter(|_| setup.reports()) else { return Ok(()) };

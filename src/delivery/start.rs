@@ -1,8 +1,9 @@
 //! Starting one run. Neither platform makes that idempotent, so the attempt is on disk before it is sent.
 
+use std::time::Duration;
+
 use super::Setup;
 use super::follow::find;
-use super::retry::LISTING_LAG;
 use super::step::{Next, Step};
 use crate::http::{Class, Fault};
 use crate::plan::inputs::inputs;
@@ -10,6 +11,8 @@ use crate::platform::{Start, Urgency};
 use crate::store::{Outcome, Run, RunState, Work};
 use crate::time::Time;
 
+/// A run that a failed request did start takes a moment to show in the platform's list.
+const LISTING_LAG: Duration = Duration::from_secs(3);
 /// After this many failed looks for a run that may exist, a duplicate is the lesser evil.
 const MAX_FAILED_LOOKS: u32 = 3;
 
@@ -35,7 +38,9 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
         if step.wait_in_line()?.is_some() {
             return Ok(Some(Next::At(Time::now())));
         }
-        let unsure = Run { state: RunState::Unsure, sent: run.sent.or(Some(Time::now())), misses: 0, ..run.clone() };
+        let (state, now) = (RunState::Unsure, Time::now());
+        let unsure =
+            Run { state, sent: run.sent.or(Some(now)), listed_by: Some(now + LISTING_LAG), misses: 0, ..run.clone() };
         step.checkpoint(Work::Run(unsure.clone()))?;
         *run = unsure;
         Ok::<_, Fault>(None)
@@ -56,10 +61,13 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
             run.state = RunState::Ended(Outcome::Skipped);
             step.info(format!("{} has nothing to run: its rules leave no job", run.choice));
         }
+        Err(fault) if fault.class == Class::Unknown => {
+            // A 503 comes from a server that has turned the request away, so the look need not wait.
+            run.listed_by = (!fault.is(503)).then(|| Time::now() + LISTING_LAG);
+            return Err(fault);
+        }
         Err(fault) => {
-            if fault.class != Class::Unknown {
-                *run = before;
-            }
+            *run = before;
             return Err(fault);
         }
     }
@@ -68,9 +76,7 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
 
 /// Looks for the run that an earlier request may have started. `None` means that it must be sent again.
 async fn resolve_doubt(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Option<Next>, Fault> {
-    // No fault on record means that a process died in mid-request, perhaps a moment ago.
-    let listed_by = run.sent.unwrap_or_default() + LISTING_LAG;
-    if step.task.trouble.is_none() && Time::now() < listed_by {
+    if let Some(listed_by) = run.listed_by.filter(|listed_by| Time::now() < *listed_by) {
         return Ok(Some(Next::At(listed_by)));
     }
     match find(step, setup, run, Urgency::Dispatch).await {

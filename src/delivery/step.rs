@@ -80,7 +80,10 @@ impl Step {
                 let findings = admit::inquire(&mut self, &setup).await;
                 return self.conclude(|step| admit::decide(step, &setup, findings?));
             }
-            Work::Survey { route, pushed, .. } => survey::survey(&mut self, &setup, route, pushed).await,
+            Work::Survey { route, .. } => {
+                let sightings = survey::look(&self, &setup, &route).await;
+                return self.conclude(|step| survey::decide(step, &setup, route, sightings?));
+            }
             Work::Post(post) => post::post(&mut self, &setup, post).await,
             Work::Run(mut run) => {
                 let outcome = match self.stage {
@@ -148,6 +151,7 @@ impl Step {
         let again = can_wait.then(|| retry::again(fault, &mut self.task, patience, now, fastrand::f64())).flatten();
         let Some(again) = again else {
             if let Work::Run(run) = &mut self.task.work {
+                run.is_forbidden = fault.is(403);
                 run.state = RunState::Ended(match (stage, fault.class) {
                     (Stage::Start, Class::Permanent) => Outcome::Refused,
                     (Stage::Start, _) => Outcome::Undelivered,
@@ -171,7 +175,8 @@ impl Step {
             _ => {}
         }
         let is_shared = matches!(fault.class, Class::Paced(_) | Class::RateLimited(_)) || fault.is(401);
-        (is_shared && !self.task.work.lane().is_empty()).then_some(again)
+        // Polls are paced apart from the cancellations that share their stage.
+        (is_shared && stage != Stage::Follow && !self.task.work.lane().is_empty()).then_some(again)
     }
 
     fn save(&mut self) -> Stored<()> {

@@ -2,63 +2,86 @@
 
 use std::time::Duration;
 
+use super::settle::{answer, clear_vote};
 use super::step::{Next, Step};
 use super::{Mode, Setup};
+use crate::config::host::Platform;
 use crate::event::Hook;
 use crate::http::{Class, Fault};
 use crate::plan::names::is_required;
 use crate::plan::route::Route;
-use crate::plan::selection::select;
+use crate::plan::selection::{Choice, Purpose, Selection, select};
 use crate::platform::{Listing, Urgency};
-use crate::store::{Run, Work};
+use crate::store::{Answer, Run, Work};
 use crate::time::{SECOND, Time, spoken};
 
 /// What a push takes, roughly.
 const PUSH_TIME: Duration = Duration::from_secs(1);
 
-pub async fn survey(step: &mut Step, setup: &Setup, route: Route, pushed: Time) -> Result<Next, Fault> {
+/// What the platform said.
+pub struct Sightings {
+    listing: Option<Listing>,
+    arrived: Result<bool, Fault>,
+}
+
+pub fn decide(step: &mut Step, setup: &Setup, route: Route, sightings: Sightings) -> Result<Next, Fault> {
     let (trigger, source) = (step.record.trigger.clone().unwrap_or_default(), &route.source);
     if let Some(overtaken) = step.overtaken(trigger.purpose())? {
         step.info(format!("nothing is started in {source}: {}", overtaken.why));
         return Ok(Next::Done);
     }
-    let (listing, arrived) = look(step, setup, &route).await;
-    let Some(Listing { workflows, branch }) = listing? else {
-        if source.required.is_none() {
-            step.warn(format!("{source} answers 404: either it does not exist, or the credential has no access to it"));
-            step.task.work = Work::Survey { route, pushed, missing: true };
+    let Some(Listing { workflows, branch }) = sightings.listing else {
+        // Most owners have no `.github`. Any other repository was named by someone who expects it.
+        if !source.required.as_ref().is_some_and(|path| path.ends_with("/.github")) {
+            step.warn(format!(
+                "{} answers 404: either it does not exist, or the credential has no access to it",
+                source.repo()
+            ));
+            step.task.work = Work::Survey { route, missing: true };
         }
         return Ok(Next::Done);
     };
-    let hook = step.record.notice.hook;
-    let selection = select(workflows, source, &branch, hook, &trigger);
-    // A merge may itself bring the first workflow.
-    let may_start = !selection.chosen.is_empty() || (hook == Hook::ChangeMerged && source.required.is_none());
-    if may_start && let Some(until) = wait(step, setup, &route, pushed, arrived)? {
+    let (hook, is_own) = (step.record.notice.hook, source.required.is_none());
+    let Selection { mut chosen, passed_over } = select(workflows, source, &branch, hook, &trigger);
+    // A merge may itself bring the first workflow, and GitLab's are on a branch that may still be on its way.
+    let may_gain = is_own && (hook == Hook::ChangeMerged || source.mirror.host.platform == Platform::GitLab);
+    if (may_gain || !chosen.is_empty())
+        && let Some(until) = wait(step, setup, &route, sightings.arrived)?
+    {
         return Ok(Next::At(until));
     }
-    if selection.chosen.is_empty() && source.required.is_none() {
+    if chosen.is_empty() && is_own {
         step.info(format!("{source} has no workflow for `{}`", trigger.filters.join("` or `")));
     }
-    step.pass_over(&source.repo().to_string(), selection.passed_over);
-    selection.chosen.into_iter().for_each(|choice| step.spawn(Work::Run(Run::new(choice))));
+    step.pass_over(&source.repo().to_string(), passed_over);
+    // Only now does it show that a keyword for some of the workflows reaches verify ones.
+    if let Some(current) = step.record.newer {
+        for choice in chosen.extract_if(.., |choice| choice.purpose == Purpose::Verify) {
+            step.info(format!("{choice} is not started: the current patch set is {current}"));
+            answer(step, setup, Answer::Outdated { current }, Time::now())?;
+        }
+    }
+    if !trigger.verifies() && chosen.iter().any(Choice::votes) {
+        clear_vote(step, setup);
+    }
+    chosen.into_iter().for_each(|choice| step.spawn(Work::Run(Run::new(choice))));
     Ok(Next::Done)
 }
 
-/// The workflows, and whether replication is done, asked side by side.
-async fn look(step: &Step, setup: &Setup, route: &Route) -> (Result<Option<Listing>, Fault>, Result<bool, Fault>) {
+/// Asks for the workflows, and whether replication is done, side by side.
+pub async fn look(step: &Step, setup: &Setup, route: &Route) -> Result<Sightings, Fault> {
+    if step.overtaken(step.record.trigger.clone().unwrap_or_default().purpose())?.is_some() {
+        return Ok(Sightings { listing: None, arrived: Ok(true) });
+    }
     let (source, repo) = (&route.source, route.source.repo());
     let branch = Some(route.branch.as_str()).filter(|_| source.required.is_none());
     if let Mode::Offline(workflows) = &setup.mode {
         // One folder stands in for both repositories.
         let workflows = workflows.iter().filter(|it| branch.is_some() || is_required(&it.file)).cloned().collect();
         let listing = Listing { workflows, branch: branch.unwrap_or("<default>").to_owned() };
-        return (Ok(Some(listing)), Ok(true));
+        return Ok(Sightings { listing: Some(listing), arrived: Ok(true) });
     }
-    let client = match setup.client(&repo.host) {
-        Ok(client) => client,
-        Err(problem) => return (Err(problem.into()), Ok(true)),
-    };
+    let client = setup.client(&repo.host)?;
     let waits = matches!(setup.mode, Mode::Worker) && !setup.settings().dispatch.replication_wait.is_zero();
     let arrived = async {
         match route.awaited.as_ref().filter(|_| waits) {
@@ -66,19 +89,16 @@ async fn look(step: &Step, setup: &Setup, route: &Route) -> (Result<Option<Listi
             None => Ok(true),
         }
     };
-    tokio::join!(client.workflows(step.ask(&repo.path, Urgency::Dispatch), branch), arrived)
+    let (listing, arrived) = tokio::join!(client.workflows(step.ask(&repo.path, Urgency::Dispatch), branch), arrived);
+    Ok(Sightings { listing: listing?, arrived })
 }
 
 /// When to look again, unless it is time to go on.
-fn wait(
-    step: &mut Step,
-    setup: &Setup,
-    route: &Route,
-    pushed: Time,
-    arrived: Result<bool, Fault>,
-) -> Result<Option<Time>, Fault> {
+fn wait(step: &mut Step, setup: &Setup, route: &Route, arrived: Result<bool, Fault>) -> Result<Option<Time>, Fault> {
     let Some(awaited) = route.awaited.as_ref().filter(|_| arrived != Ok(true)) else { return Ok(None) };
     let (now, mirror) = (Time::now(), &route.source.mirror);
+    // A private change is not replicated until it is public.
+    let pushed = step.record.released.unwrap_or(step.record.received);
     let limit = setup.settings().dispatch.replication_wait;
     let is_own = route.source.required.is_none();
     let (deadline, doubt) = match arrived {

@@ -159,13 +159,13 @@ impl Worker<'_> {
 
     async fn serve(&mut self, pipe: &Receiver) -> Result<Ending, Problem> {
         self.store.release(Holder::Worker)?;
-        let mut last_busy = Time::now();
+        let (mut last_busy, mut was_called) = (Time::now(), false);
         loop {
             let now = Time::now();
             self.store.end_expired_leases(now)?;
-            // A new event always meets the files as they are now.
-            let is_new_event = self.pump.claim()? == Some(Stage::Admit);
-            if (is_new_event || self.stamps.is_none() || self.files_checked.elapsed() >= SECOND)
+            // A new event, and what `g2p retry` calls us for, always meet the files as they are now.
+            let has_news = std::mem::take(&mut was_called) | (self.pump.claim()? == Some(Stage::Admit));
+            if (has_news || self.stamps.is_none() || self.files_checked.elapsed() >= SECOND)
                 && let Some(ending) = self.check_files()?
             {
                 return Ok(ending);
@@ -195,7 +195,8 @@ impl Worker<'_> {
                     std::thread::yield_now();
                     let mut calls = [0; 4096];
                     let count = pipe.try_read(&mut calls).unwrap_or(0);
-                    self.relied_on |= count > 0;
+                    was_called = count > 0;
+                    self.relied_on |= was_called;
                     if self.style == Style::Background && calls[..count].contains(&(Call::GiveWay as u8)) {
                         return Ok(Ending::NotNeeded);
                     }

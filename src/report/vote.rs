@@ -27,13 +27,11 @@ impl Ballot {
     }
 }
 
-/// What `speaker`'s report says, given all events of its patch set, oldest first.
+/// What `speaker`'s report says, given the admitted events of its patch set, in order.
 /// `None` if none of its runs counts any more: the event whose runs do will speak.
 pub fn ballot(history: &[(Record, Vec<Task>)], speaker: EventId) -> Option<Ballot> {
     let is_survey = |task: &&Task| task.work.stage() == Stage::Survey;
-    let is_full = |(record, tasks): &(Record, Vec<Task>)| {
-        record.trigger.as_ref().is_some_and(Trigger::verifies) && tasks.iter().any(|task| is_survey(&task))
-    };
+    let is_full = |(record, _): &(Record, _)| record.trigger.as_ref().is_some_and(Trigger::verifies);
     // The last event that asked for every verify workflow says which there are. Later ones may rerun some.
     let full = history.iter().rposition(is_full);
     let tasks = history[full.unwrap_or(0)..].iter().flat_map(|(_, tasks)| tasks);

@@ -5,9 +5,10 @@ use std::time::Duration;
 use rusqlite::{Row, params};
 use serde::{Deserialize, Serialize};
 
-use super::{Store, StoreError, Stored, Work, from_json, to_json, to_word};
+use super::{Store, StoreError, Stored, Task, Work, from_json, to_json, to_word};
 use crate::event::comment::Command;
 use crate::event::{ChangeNumber, Event, Hook, Notice, Patchset};
+use crate::http::Trouble;
 use crate::plan::trigger::Trigger;
 use crate::time::Time;
 
@@ -36,12 +37,26 @@ pub struct Record {
     pub trigger: Option<Trigger>,
     /// The change's current patch set, if the event is about an older one.
     pub newer: Option<Patchset>,
+    /// Why it was last held. Unlike a task's status, this outlasts retries and parking.
+    pub held: Option<Trouble>,
+    /// When a held event was let through.
+    pub released: Option<Time>,
 }
 
 impl Record {
     pub fn new(notice: Notice, trigger: Option<Trigger>, origin: Origin) -> Self {
         let (id, cid) = (EventId::default(), crate::logging::correlation_id());
-        let mut record = Self { id, received: Time::now(), cid, origin, notice, trigger: None, newer: None };
+        let mut record = Self {
+            id,
+            received: Time::now(),
+            cid,
+            origin,
+            notice,
+            trigger: None,
+            newer: None,
+            held: None,
+            released: None,
+        };
         if let Some(trigger) = trigger {
             record.decide(trigger);
         }
@@ -116,10 +131,20 @@ impl Store {
         found.ok_or_else(|| StoreError(format!("event {} is gone", id.0)))
     }
 
-    /// Oldest first.
-    pub fn events_of(&self, change: ChangeNumber, patchset: Patchset) -> Stored<Vec<Record>> {
-        let sql = "SELECT id, record FROM events WHERE change = ? AND patchset = ? ORDER BY id";
-        self.rows(sql, [change.0.get(), patchset.0.get()], Record::read)
+    /// The events of a patch set that were admitted, in the order in which they were, each with its tasks.
+    pub fn admitted(&self, event: &Event) -> Stored<Vec<(Record, Vec<Task>)>> {
+        let sql = "SELECT e.id, record FROM events e JOIN tasks t INDEXED BY tasks_by_event ON t.event = e.id
+                   WHERE change = ? AND patchset = ? AND stage = 'survey' GROUP BY e.id ORDER BY min(t.id)";
+        let records = self.rows(sql, [event.number.0.get(), event.patchset.0.get()], Record::read)?;
+        records.into_iter().map(|record| self.tasks(record.id).map(|tasks| (record, tasks))).collect()
+    }
+
+    /// Whether a later event has asked for all verify workflows of the same patch set.
+    pub fn is_verified_since(&self, record: &Record) -> Stored<bool> {
+        let admitted = record.event().map(|event| self.admitted(&event)).transpose()?.unwrap_or_default();
+        Ok(admitted
+            .iter()
+            .any(|(later, _)| later.id.0 > record.id.0 && later.trigger.as_ref().is_some_and(Trigger::verifies)))
     }
 
     /// The records that have asked for what an upload or a merge asks for, by hook or by keyword.

@@ -34,7 +34,7 @@ pub struct Census {
     pub stage: Stage,
     pub status: Status,
     pub count: u32,
-    /// When the oldest of their events came.
+    /// When the oldest of their events came, or was released from a hold.
     pub oldest: Time,
 }
 
@@ -66,7 +66,7 @@ impl Store {
 
     pub fn census(&self) -> Stored<Vec<Census>> {
         let sql = format!(
-            "SELECT stage, status, count(*), min(received) FROM tasks t INDEXED BY tasks_unfinished
+            "SELECT stage, status, count(*), min(coalesce(record ->> 'released', received)) FROM tasks t INDEXED BY tasks_unfinished
              JOIN events e ON e.id = t.event WHERE {OPEN} GROUP BY stage, status"
         );
         self.rows(&sql, [], |row| {

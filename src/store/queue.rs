@@ -3,8 +3,8 @@
 use rusqlite::{Row, params};
 
 use super::{
-    EventId, Record, Stage, Status, Store, StoreError, Stored, Task, TaskId, Work, from_json, from_word, to_json,
-    to_word,
+    EventId, Milestone, Record, Stage, Status, Store, StoreError, Stored, Task, TaskId, Work, from_json, from_word,
+    to_json, to_word,
 };
 use crate::event::{ChangeNumber, Patchset};
 use crate::time::Time;
@@ -221,6 +221,10 @@ impl Store {
         self.run(sql, [now.0]).map(drop)
     }
 
+    pub fn dismiss(&self, id: TaskId) -> Stored<()> {
+        self.run("UPDATE tasks SET status = 'done' WHERE id = ? AND status = 'failed'", [id.0]).map(drop)
+    }
+
     /// Makes a task due now with a fresh allowance of time, and has a failed one's event reported anew.
     /// False if someone is on it.
     pub fn requeue(&self, task: &Task, record: &Record, now: Time) -> Stored<bool> {
@@ -229,8 +233,9 @@ impl Store {
         let (work, stage) = (&task.work, task.work.stage());
         let changed =
             self.run(sql, params![to_word(&stage), now.0, to_json(work), work.line(&record.notice), task.id.0])?;
-        if task.status == Status::Failed && stage.is_dispatch() {
-            self.run("UPDATE events SET reported = 0 WHERE id = ?", [record.id.0])?;
+        if task.status == Status::Failed && stage != Stage::Post {
+            let reported = if stage.is_dispatch() { 0 } else { Milestone::Announced as i64 };
+            self.run("UPDATE events SET reported = min(reported, ?) WHERE id = ?", [reported, record.id.0])?;
         }
         Ok(changed > 0)
     }

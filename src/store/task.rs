@@ -59,8 +59,6 @@ pub enum Work {
     /// Wait for replication, and choose among one repository's workflows.
     Survey {
         route: Route,
-        /// When replication was set going.
-        pushed: Time,
         /// The mirror answered 404.
         missing: bool,
     },
@@ -96,6 +94,10 @@ pub struct Run {
     pub state: RunState,
     /// When the first request that may have arrived was sent.
     pub sent: Option<Time>,
+    /// By when a run that the last request started is in the platform's list.
+    pub listed_by: Option<Time>,
+    /// It was refused because the credential lacks a permission.
+    pub is_forbidden: bool,
     pub link: Option<RunLink>,
     /// Looks in a row that did not find it.
     pub misses: u32,
@@ -137,6 +139,8 @@ impl Run {
             choice,
             state: RunState::Waiting,
             sent: None,
+            listed_by: None,
+            is_forbidden: false,
             link: None,
             misses: 0,
             took: None,
@@ -171,6 +175,8 @@ pub struct Post {
     pub topic: Topic,
     /// A request went out, and the comment may be there.
     pub unsure: bool,
+    /// The comment is there, and only its vote is still owed.
+    pub vote_only: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -201,7 +207,7 @@ pub enum Answer {
 
 impl Work {
     pub fn post(topic: Topic) -> Self {
-        Self::Post(Post { topic, unsure: false })
+        Self::Post(Post { topic, unsure: false, vote_only: false })
     }
 
     pub fn stage(&self) -> Stage {
@@ -266,14 +272,14 @@ impl Task {
         }
     }
 
-    /// Merges and comments keep their place however long they take. Anything else that must wait steps aside,
+    /// Merges and posts keep their place however long they take. Anything else that must wait steps aside,
     /// since what comes after it may be what replaces it.
     pub fn keeps_place(&self, notice: &Notice) -> bool {
         let is_strict = notice.hook == Hook::ChangeMerged || matches!(self.work, Work::Post(_));
         match self.status {
             Status::Done | Status::Failed | Status::Held => false,
             Status::Blocked => true,
-            Status::Parked => is_strict || matches!(self.work, Work::Admit),
+            Status::Parked => is_strict || (matches!(self.work, Work::Admit) && notice.hook != Hook::CommentAdded),
             Status::Waiting => is_strict || self.trouble.is_none(),
         }
     }

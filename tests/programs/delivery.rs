@@ -212,6 +212,7 @@ fn a_private_change_is_held_through_an_outage_until_it_is_public_and_no_longer_t
     site.settle();
     site.world.fail("/gerrit", 503);
     site.world.state().seen.clear();
+    site.g2p(&["retry"]).exits(0);
     site.world.await_requests("/gerrit/changes/101", 2);
     site.g2p(&["status"]).exits(0).says("2 held");
     assert!(site.world.seen("/github").is_empty());
@@ -270,4 +271,21 @@ fn history_is_pruned_after_thirty_days_but_open_work_never() {
         site.g2p(&["log", "--json"]).json().as_array().unwrap().iter().map(|event| event["change"].clone()).collect();
     assert_eq!(kept, [102, 103]);
     site.g2p(&["log", "101"]).exits(0).says("no event of change 101");
+}
+
+#[test]
+fn a_released_change_waits_for_replication_and_is_not_stuck() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    let change = site.change();
+    site.world.edit_change(change, |change| change.is_private = true);
+    site.world.edit_repo(REPO, |repo| repo.is_behind = true);
+    site.created(change).in_shell().says("held");
+    site.kill_workers();
+    let backdate =
+        "UPDATE events SET received = received - 3600000, record = json_set(record, '$.received', received - 3600000)";
+    site.store().execute(backdate, []).unwrap();
+    site.world.edit_change(change, |change| change.is_private = false);
+    site.g2p(&["retry"]).exits(0);
+    site.await_log("waiting for github.com");
+    site.g2p(&["status"]).exits(0);
 }

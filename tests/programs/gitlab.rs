@@ -130,3 +130,13 @@ fn a_pipeline_is_found_after_a_500_then_cancelled_or_followed_to_a_vote() {
     assert!(summary["message"].as_str().unwrap().contains("in `unit` https://"), "{summary}");
     assert_eq!((site.world.votes(), site.world.runs().len()), (vec![-1], 2));
 }
+
+#[test]
+fn a_branch_that_is_still_on_its_way_is_waited_for() {
+    let site = site_with(&[]);
+    site.world.edit_repo(GITLAB_REPO, |repo| repo.is_behind = true);
+    site.created(site.change()).by_gerrit();
+    site.await_log("waiting for gitlab.com");
+    site.world.repo(GITLAB_REPO, ["gerrit-verify.yml"]);
+    assert_eq!(site.world.await_runs(1)[0].file, "gerrit-verify.yml");
+}

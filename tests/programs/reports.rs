@@ -77,12 +77,15 @@ fn polling_leaves_the_last_of_the_allowance_to_dispatches() {
     let reset = chrono::Utc::now().timestamp() + 3000;
     let headers = [("x-ratelimit-limit", 5000), ("x-ratelimit-remaining", 40), ("x-ratelimit-reset", reset)];
     site.world.state().headers = headers.map(|(name, value)| (name, value.to_string())).into();
-    site.created(site.change()).by_gerrit();
+    let change = site.change();
+    site.created(change).by_gerrit();
     site.await_log("holding back until");
     site.created(site.change()).by_gerrit();
     site.world.await_runs(2);
     assert!(site.world.seen("/runs/").is_empty());
     site.g2p(&["status"]).says("40 of 5000 left");
+    site.upload(change).by_gerrit();
+    site.world.await_requests("/runs/1/cancel", 1);
 }
 
 #[test]
@@ -144,9 +147,16 @@ fn every_command_is_answered_and_repeats_once() {
 
 #[test]
 fn a_trigger_on_an_outdated_patch_set_is_told_so() {
-    let site = reporting(&["gerrit-verify.yaml", "gerrit-comment-handler.yaml"], "");
-    let change = site.change();
+    let site = reporting(
+        &["gerrit-verify.yaml", "gerrit-comment-handler.yaml"],
+        "[mapping \"comment-added\"]\nsome = gerrit-v",
+    );
+    let (change, other) = (site.change(), site.change());
     site.upload(change);
+    site.upload(other);
+    site.upload(other);
+    site.comment_on(other, 1, "some").in_shell().exits(0);
+    site.world.await_review("Ask again on patch set 3");
     site.comment_on(change, 1, "recheck").in_shell().exits(0);
     site.comment_on(change, 1, "gha-run perf").in_shell().exits(0);
     site.world.await_review("patch set 1 is outdated. Ask again on patch set 2");

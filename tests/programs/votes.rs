@@ -2,7 +2,7 @@
 
 use crate::reports::reporting;
 use crate::support::eventually;
-use crate::support::site::{GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
+use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
 
 const VOTE: &str = "vote = Verified\n";
 
@@ -88,7 +88,7 @@ fn a_recheck_clears_the_vote_and_only_the_latest_runs_count() {
     site.world.await_runs(5);
     site.world.finish("lint", "success");
     summary(&site, 3);
-    assert_eq!(site.world.votes(), [0, -1, 1]);
+    assert_eq!(site.world.votes(), [0, -1, 0, 1]);
 }
 
 #[test]
@@ -126,6 +126,13 @@ fn a_dropped_or_forbidden_vote_is_an_error_for_the_administrator() {
         summary(&site, 1);
         site.settle();
         site.g2p(&["status"]).exits(1).says(words);
+
+        site.world.state().gerrit.forbids_votes = false;
+        site.configure(&format!("{ACCOUNT}{VOTE}"));
+        site.g2p(&["retry"]).exits(0);
+        site.settle();
+        site.g2p(&["status"]).exits(0);
+        assert_eq!((site.world.votes(), site.world.messages().len()), (vec![1], 2));
     }
 }
 
@@ -154,6 +161,11 @@ fn a_run_that_vanishes_or_passes_the_deadline_is_lost() {
             .all(|it| summary.contains(it)),
         "{summary}"
     );
+
+    site.world.recover();
+    site.world.finish("", "success");
+    site.g2p(&["retry"]).exits(0);
+    eventually("the vote comes after all", || (site.world.votes() == [1]).then_some(()));
 }
 
 #[test]
@@ -193,4 +205,54 @@ fn cancelling_can_be_turned_off_and_a_skipped_patch_set_cancels_nothing() {
         site.upload(change).set("kind", "NO_CODE_CHANGE").in_shell().exits(0);
         assert_eq!((site.world.runs().len(), site.world.seen("cancel").len(), site.workers().len()), (runs, 0, 0));
     }
+}
+
+#[test]
+fn a_required_repository_that_was_named_and_cannot_be_read_forbids_a_plus() {
+    let site = reporting(&["gerrit-verify.yaml"], &format!("{VOTE}[github.com]\nrequired_repo = typo"));
+    site.created(site.change()).in_shell().says("github.com/acme/typo answers 404");
+    site.world.finish("", "success");
+    assert!(summary(&site, 1).contains("No vote"));
+}
+
+#[test]
+fn retry_leaves_alone_what_a_recheck_has_replaced() {
+    let site = reporting(&["gerrit-verify.yaml"], VOTE);
+    let change = site.change();
+    site.world.fail("dispatches", 403);
+    site.created(change).in_shell().exits(1).says("write access to Actions");
+    site.g2p(&["status"]).exits(1).says("failed in the last day");
+    site.world.recover();
+    site.comment(change, "recheck").in_shell().exits(0);
+    site.g2p(&["retry"]).says("nothing to retry");
+    site.g2p(&["status"]).exits(0);
+    assert_eq!(site.world.runs().len(), 1);
+}
+
+#[test]
+fn a_recheck_that_is_admitted_late_has_the_last_word() {
+    let site = reporting(&["gerrit-verify.yaml"], &format!("{VOTE}[chatops]\nallow_users = boss\nallow_groups = core"));
+    let change = site.change();
+    site.comment(change, "recheck").by_gerrit();
+    site.world.await_requests("/groups/core", 1);
+    site.comment(change, "recheck").set("author-username", "boss").by_gerrit();
+    site.world.await_runs(1);
+    site.world.finish("", "success");
+    summary(&site, 1);
+    site.world.state().gerrit.groups.insert("core", vec!["dev"]);
+    site.world.await_runs(2);
+    site.world.finish("", "failure");
+    summary(&site, 2);
+    assert_eq!(site.world.votes(), [0, 1, 0, -1]);
+}
+
+#[test]
+fn a_run_that_is_overtaken_while_in_doubt_is_found_and_cancelled() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    site.world.misbehave("dispatches", 1, crate::support::server::Answer::Reset, true);
+    let change = site.change();
+    site.created(change).in_shell().exits(1);
+    site.upload(change).by_gerrit();
+    let expected = ["gerrit-verify.yaml 101/1 cancelled", "gerrit-verify.yaml 101/2 live"];
+    eventually("only the newer one runs", || (conclusions(&site) == expected).then_some(()));
 }

@@ -229,3 +229,14 @@ fn the_worker_takes_over_from_a_foreground_process_that_died() {
     site.g2p(&["log"]).says("had started after all");
     assert_eq!(site.world.runs().len(), 1);
 }
+
+#[test]
+fn a_comment_that_is_parked_holds_up_no_patch_set() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    site.configure("[mapping \"comment-added\"]\nbroken( = verify");
+    let change = site.change();
+    site.comment(change, "Looks good").by_gerrit();
+    site.await_log("is parked");
+    site.upload(change).by_gerrit();
+    assert_eq!(site.world.await_runs(1)[0].input("PATCHSET_NUMBER"), "2");
+}
