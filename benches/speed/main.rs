@@ -1,4 +1,4 @@
-//! `cargo bench [-- [--peer DIR] [events] [growth]]` prints the tables of docs/performance.md.
+//! `cargo bench --bench speed [-- [--peer DIR] [events] [growth]]` prints the tables of docs/performance.md.
 //!
 //! `DIR` holds the hook programs of the Python package. Linux only: memory and CPU time come from /proc.
 

@@ -275,7 +275,8 @@ impl State {
                 .header("etag", etag);
         }
         response.headers.extend(self.headers.clone());
-        response.header("date", Utc::now().format("%a, %d %b %Y %T GMT"))
+        // The Python package knows this header only in this spelling.
+        response.header("Content-Type", "application/json").header("date", Utc::now().format("%a, %d %b %Y %T GMT"))
     }
 
     pub(super) fn start(
