@@ -26,7 +26,12 @@ pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Nex
     };
     let repo = run.choice.source.repo();
     let (client, ask) = (setup.client(&repo.host)?, step.ask(&repo.path, urgency));
-    let Some(Progress { conclusion, took }) = unless_missing(client.progress(ask, id).await)? else {
+    let progress = unless_missing(client.progress(ask, id).await);
+    // A poll can be put off for an hour. A reason to cancel that came while it waited for its turn cannot.
+    if progress.is_err() && unwanted.is_none() && reason_to_cancel(step, setup, run)?.is_some() {
+        return Ok(Next::Done);
+    }
+    let Some(Progress { conclusion, took }) = progress? else {
         return Ok(miss(run, Trouble::new("the run is gone from the platform", "start it again")));
     };
     let age = Time::now().since(run.sent.unwrap_or_default());

@@ -265,8 +265,12 @@ impl Client {
             all.entry(url.clone()).or_default().clone()
         };
         let mut latest = shared.lock().await;
+        // Our own pacing is no answer: a more urgent asker may pass.
+        let is_paced = |fault: &Fault| matches!(fault.class, Class::Paced(_));
         let (_, page) = match latest.take() {
-            Some((asked, page)) if asked >= ask.since => latest.insert((asked, page)),
+            Some((asked, page)) if asked >= ask.since && !page.as_ref().is_err_and(is_paced) => {
+                latest.insert((asked, page))
+            }
             _ => latest.insert((Time::now(), self.revalidate::<T>(ask, url).await)),
         };
         let page = page.as_ref().map_err(Clone::clone)?;

@@ -1,5 +1,7 @@
 //! Comments on the change.
 
+use crate::support::eventually;
+use crate::support::home::INI;
 use crate::support::server::Answer;
 use crate::support::site::{ACCOUNT, REPO, Site};
 use crate::support::world::refusal;
@@ -7,6 +9,9 @@ use crate::support::world::refusal;
 pub fn reporting(workflows: &[&str], extra: &str) -> Site {
     let site = Site::with(workflows);
     site.configure(&format!("{ACCOUNT}{extra}"));
+    // A file written this instant is read twice, and with the second reading the worker forgets what it has learnt.
+    let written = site.home.path(INI).metadata().unwrap().modified().unwrap();
+    eventually("the ini is no longer new", || written.elapsed().ok().filter(|age| age.as_millis() > 50));
     site
 }
 

@@ -2,7 +2,6 @@
 
 use crate::reports::reporting;
 use crate::support::eventually;
-use crate::support::home::INI;
 use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
 
 const VOTE: &str = "vote = Verified\n";
@@ -140,9 +139,6 @@ fn a_dropped_or_forbidden_vote_is_an_error_for_the_administrator() {
 #[test]
 fn without_run_ids_runs_are_matched_by_name_or_else_not_voted_on() {
     let site = reporting(&["gerrit-verify.yaml"], &format!("{VOTE}[github.com]\napi_url = @URL@/ghes"));
-    // A file written this instant is read twice, and the second reading forgets that the server refused the key.
-    let written = site.home.path(INI).metadata().unwrap().modified().unwrap();
-    eventually("the ini is no longer new", || written.elapsed().ok().filter(|age| age.as_millis() > 100));
     site.created(site.change()).by_gerrit();
     site.world.await_review("started https://github.example/acme/tools-widget/actions/runs/1");
     site.world.edit_repo(REPO, |repo| repo.workflows[0].is_unnamed = true);
