@@ -9,8 +9,9 @@ use super::output;
 use crate::config::ini::Ini;
 use crate::config::keywords::Keywords;
 use crate::config::paths::Paths;
-use crate::lint::files::{self, Checked, GITHUB_FOLDER};
+use crate::lint::files::{self, Checked};
 use crate::lint::{Context, Severity, compare_groups};
+use crate::plan::names::GITHUB_FOLDER;
 use crate::problem::{Exit, Place, Problem};
 
 /// Check workflow files, offline
@@ -42,7 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let ini = if paths.ini().exists() { Ini::read(&paths.ini())? } else { Ini::default() };
+    let ini = Ini::read_if_present(&paths.ini())?;
     let filters: Vec<String> = Keywords::read(&ini)?.filters().map(str::to_owned).chain(args.filters).collect();
     let configured = ini.sections.iter().filter_map(|section| section.get("required_repo"));
     let required: Vec<String> = configured.map(|entry| files::last_part(&entry.word())).collect();

@@ -12,7 +12,7 @@ use crate::delivery::worker::{self, Ending, Style};
 use crate::delivery::{block_on, wake};
 use crate::logging;
 use crate::problem::{Exit, Problem};
-use crate::store::{Status, Store};
+use crate::store::Store;
 use crate::time::SECOND;
 
 /// Work through the queue, in the foreground
@@ -74,8 +74,7 @@ fn finish_drain(paths: &Paths, relied_on: bool) -> Result<Exit, Problem> {
     if relied_on && !census.is_empty() {
         wake::summon(paths)?;
     }
-    let left: u32 =
-        census.iter().filter(|row| row.stage.is_dispatch() && row.status != Status::Held).map(|row| row.count).sum();
+    let left: u32 = census.iter().filter(|row| row.is_undelivered()).map(|row| row.count).sum();
     if left > 0 {
         output::line(format!("{left} tasks are left in the queue; `g2p status` says why"));
     }

@@ -48,6 +48,11 @@ impl Ini {
         Ok(Self { guessed_lines, ..Self::parse(&text, file)? })
     }
 
+    /// A file that does not exist counts as empty.
+    pub fn read_if_present(file: &Path) -> Result<Self, Problem> {
+        if file.exists() { Self::read(file) } else { Ok(Self::default()) }
+    }
+
     pub fn parse(text: &str, file: &Path) -> Result<Self, Problem> {
         let mut sections: Vec<Section> = Vec::new();
         let mut entry_indent = 0;

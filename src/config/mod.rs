@@ -47,12 +47,10 @@ impl Config {
 
     /// For planning without the network: the ini file is optional, and every host counts as having a token.
     pub fn load_offline(paths: &Paths) -> Result<Self, Problem> {
-        let ini = if paths.ini().exists() { Ini::read(&paths.ini())? } else { Ini::default() };
+        let ini = Ini::read_if_present(&paths.ini())?;
         crate::logging::configure(&ini);
         let (mut settings, replication) = (Settings::read(&ini)?, Replication::find(paths)?);
-        for (remote, url) in
-            replication.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)))
-        {
+        for (remote, url) in replication.urls() {
             let Ok(host) = settings.host_at(remote, url) else { continue };
             let blank = HostSettings::read(&Ini::default(), &host.section)?;
             let credential = &mut settings.hosts.entry(host.section).or_insert(blank).credential;

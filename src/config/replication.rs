@@ -93,6 +93,11 @@ impl Replication {
         Ok(all)
     }
 
+    /// Every URL, with its remote.
+    pub fn urls(&self) -> impl Iterator<Item = (&Remote, &RemoteUrl)> {
+        self.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)))
+    }
+
     /// The name and entries of each file that describes a remote.
     fn read_folder(&mut self, folder: &Path) -> Result<Vec<(String, Vec<Entry>)>, Problem> {
         let listing = fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;

@@ -11,7 +11,6 @@ use crate::event::{Event, Hook};
 use crate::gerrit;
 use crate::http::{Fault, Trouble};
 use crate::plan::admission::{self, Verdict};
-use crate::plan::names::VERIFY;
 use crate::plan::route;
 use crate::plan::trigger::Trigger;
 use crate::store::{Answer, Origin, Role, Work};
@@ -222,7 +221,7 @@ fn screen(
             event.patchset
         ));
         answer(step, setup, Answer::Outdated { current }, now)?;
-        trigger.filters.retain(|filter| filter != VERIFY && !filter.is_empty());
+        trigger.stop_verifying();
     }
     if let Some(command) = &trigger.command {
         if let Some(until) = step.store.cooldown(event.number, &command.name, setup.settings().chatops.cooldown, now)? {

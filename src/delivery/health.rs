@@ -79,7 +79,7 @@ impl Health {
         let (now, census) = (Time::now(), store.census()?);
         let mut health = Self::default();
         census.iter().for_each(|row| health.queue.count(row));
-        let undelivered = census.iter().filter(|row| row.stage.is_dispatch() && row.status != Status::Held);
+        let undelivered = census.iter().filter(|row| row.is_undelivered());
         let wait = undelivered.map(|row| now.since(row.oldest)).max().unwrap_or_default();
         health.oldest_wait_seconds = wait.as_secs();
 

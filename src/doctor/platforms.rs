@@ -22,7 +22,7 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
     let Ok(store) = Store::in_memory() else { return };
     let (clients, settings) = (Clients::new(Rc::new(Http::default()), Rc::new(store)), &config.settings);
     let (mut tried, mut working) = (HashSet::new(), HashSet::new());
-    let urls = config.replication.remotes.iter().flat_map(|remote| remote.urls.iter().map(move |url| (remote, url)));
+    let urls = config.replication.urls();
     for host in
         urls.filter_map(|(remote, url)| settings.host_at(remote, url).ok()).filter(|host| tried.insert(host.clone()))
     {

@@ -7,12 +7,9 @@ use serde::{Serialize, Serializer};
 
 use super::{Context, Finding, Report};
 use crate::config::git::GitConfig;
-use crate::plan::names;
+use crate::plan::names::{self, GITHUB_FOLDER, GITLAB_FOLDER};
 use crate::problem::Problem;
 use crate::text;
-
-pub const GITHUB_FOLDER: &str = ".github/workflows";
-const GITLAB_FOLDER: &str = ".gitlab/workflows";
 
 #[derive(Serialize)]
 pub struct Checked {

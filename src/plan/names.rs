@@ -1,5 +1,7 @@
-//! What a workflow's file name says. Every test here ignores case.
+//! Where workflows are kept, and what a file's name says. Every test here ignores case.
 
+pub const GITHUB_FOLDER: &str = ".github/workflows";
+pub const GITLAB_FOLDER: &str = ".gitlab/workflows";
 /// The filter of a new patch set.
 pub const VERIFY: &str = "verify";
 /// The filter of a merged change.

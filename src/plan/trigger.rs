@@ -47,7 +47,12 @@ impl Trigger {
 
     /// Whether it asks for every verify workflow.
     pub fn verifies(&self) -> bool {
-        self.filters.iter().any(|filter| filter == VERIFY || filter.is_empty())
+        self.filters.iter().any(|filter| reaches_every_verify(filter))
+    }
+
+    /// Takes out the filters for which [`Self::verifies`] holds.
+    pub fn stop_verifying(&mut self) {
+        self.filters.retain(|filter| !reaches_every_verify(filter));
     }
 
     pub fn merges(&self) -> bool {
@@ -64,4 +69,9 @@ impl Trigger {
             Purpose::Other
         }
     }
+}
+
+/// The empty filter is in every file name.
+fn reaches_every_verify(filter: &str) -> bool {
+    filter == VERIFY || filter.is_empty()
 }

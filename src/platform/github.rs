@@ -9,11 +9,11 @@ use url::Url;
 use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
 use crate::http::{Class, Fault, Trouble, segment, segments, unless_missing};
 use crate::plan::inputs::Inputs;
+use crate::plan::names::GITHUB_FOLDER;
 use crate::plan::route::Awaited;
 use crate::plan::selection::{Choice, Workflow};
 use crate::time::Time;
 
-const FOLDER: &str = ".github/workflows/";
 const RUN_ID_KEY: &str = "return_run_details";
 const NO_PERMISSION: (&str, &str) = ("answered 403", "give the credential write access to Actions in this repository");
 const CURES: [(&str, &str); 9] = [
@@ -77,7 +77,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
 }
 
 pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
-    let url = url(client, ask.repo, &format!("/contents/{FOLDER}{}", segment(name)), &[]);
+    let url = url(client, ask.repo, &format!("/contents/{GITHUB_FOLDER}/{}", segment(name)), &[]);
     let file: Value = client.get_afresh(ask, url, None).await?.json("GitHub")?;
     let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
     bytes.ok_or_else(|| Fault::new(Class::Permanent, "GitHub sent no content", "keep the file under 1 MB"))

@@ -10,12 +10,11 @@ use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, Ru
 use crate::config::host::PassAs;
 use crate::http::{Class, Fault, Trouble, segment, unless_missing};
 use crate::plan::inputs::Inputs;
-use crate::plan::names::is_yaml;
+use crate::plan::names::{GITLAB_FOLDER, is_yaml};
 use crate::plan::route::Awaited;
 use crate::plan::selection::{Choice, Workflow};
 use crate::time::Time;
 
-const FOLDER: &str = ".gitlab/workflows";
 /// Each release has its own words for a pipeline that its rules left empty.
 const NOTHING_TO_RUN: [&str; 6] = [
     "would have been empty",
@@ -63,7 +62,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
             None => return Ok(None),
         },
     };
-    let tree = url(client, ask.repo, "/repository/tree", &[("path", FOLDER), ("ref", &branch)]);
+    let tree = url(client, ask.repo, "/repository/tree", &[("path", GITLAB_FOLDER), ("ref", &branch)]);
     let entries: Vec<Entry> = match client.list(ask, tree, identity).await {
         Err(fault) if fault.is(404) && fault.says("project not found") => return Ok(None),
         listed => unless_missing(listed)?.unwrap_or_default(),

@@ -23,12 +23,10 @@ impl Starter {
     pub fn for_mirrors(replication: &Replication) -> Result<Self, Problem> {
         let blank = Settings::read(&Ini::default())?;
         let (mut hosts, mut others) = (BTreeMap::new(), BTreeSet::new());
-        for remote in &replication.remotes {
-            for url in &remote.urls {
-                match blank.host_at(remote, url) {
-                    Ok(host) => drop(hosts.entry(host.section).or_insert(host.platform)),
-                    Err(_) => others.extend(url.host.clone()),
-                }
+        for (remote, url) in replication.urls() {
+            match blank.host_at(remote, url) {
+                Ok(host) => drop(hosts.entry(host.section).or_insert(host.platform)),
+                Err(_) => others.extend(url.host.clone()),
             }
         }
         hosts.retain(|name, _| can_be_section(name));

@@ -38,6 +38,13 @@ pub struct Census {
     pub oldest: Time,
 }
 
+impl Census {
+    /// Whether these have yet to start their workflows. A held event is waiting as it should.
+    pub fn is_undelivered(&self) -> bool {
+        self.stage.is_dispatch() && self.status != Status::Held
+    }
+}
+
 impl Store {
     pub fn note(&self, event: EventId, note: &Note) -> Stored<()> {
         let sql = "INSERT INTO notes (event, at, level, text) VALUES (?, ?, ?, ?)";
