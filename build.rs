@@ -8,7 +8,14 @@ fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     let target = |key: &str| std::env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
     if target("OS") == "linux" && target("ENV") == "gnu" && !target("FEATURE").contains("crt-static") {
-        for hook in ["patchset-created", "comment-added", "change-merged", "change-abandoned"] {
+        for hook in [
+            "patchset-created",
+            "comment-added",
+            "change-merged",
+            "change-abandoned",
+            "change-restored",
+            "change-deleted",
+        ] {
             println!("cargo::rustc-link-arg-bin={hook}=-no-pie");
         }
     }

@@ -6,14 +6,14 @@ use std::path::Path;
 
 use crate::config::git;
 use crate::config::ini::Ini;
-use crate::config::pattern::Pattern;
 use crate::config::refspec::{self, Refspec};
 use crate::config::remote_url::RemoteUrl;
 use crate::config::settings::Settings;
-use crate::event::args::HookArgs;
-use crate::event::comment::{Comment, MAX_COMMAND_CHARS};
-use crate::event::{ChangeId, ChangeUrl, Hook, Notice};
+use crate::domain::event::comment::{Comment, MAX_COMMAND_CHARS};
+use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice};
+use crate::pattern::Pattern;
 use crate::problem::{Place, Problem};
+use crate::sources::hook_args::HookArgs;
 use crate::{lint, text};
 
 const FILE: &str = "file";

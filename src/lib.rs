@@ -1,29 +1,33 @@
 //! Entry points of the programs. Nothing else is exported.
 
 mod cli;
+mod clock;
 mod config;
 mod delivery;
 mod doctor;
-mod event;
+mod domain;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod gerrit;
 mod http;
 mod lint;
+mod locate;
 mod logging;
-mod plan;
+mod loopback;
+mod pattern;
 mod platform;
 mod problem;
 mod report;
 mod secret;
 mod site;
+mod sources;
 mod store;
 mod text;
 mod time;
 
 use std::process::ExitCode;
 
-use event::Hook;
+use domain::event::Hook;
 use problem::{Exit, Problem};
 
 /// Runs `g2p`.
@@ -49,6 +53,16 @@ pub fn change_merged() -> ExitCode {
 /// Runs the `change-abandoned` hook.
 pub fn change_abandoned() -> ExitCode {
     finish(cli::hook::run(Hook::ChangeAbandoned))
+}
+
+/// Runs the `change-restored` hook.
+pub fn change_restored() -> ExitCode {
+    finish(cli::hook::run(Hook::ChangeRestored))
+}
+
+/// Runs the `change-deleted` hook.
+pub fn change_deleted() -> ExitCode {
+    finish(cli::hook::run(Hook::ChangeDeleted))
 }
 
 fn finish(outcome: Result<Exit, Problem>) -> ExitCode {

@@ -4,12 +4,18 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use serde::{Deserialize, Serialize};
+
+use crate::secret::scrub;
+use crate::text::{excerpt, one_line};
+
 /// How a program ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     /// Done, or nothing to do.
     Done,
     /// Something was not dispatched, or a check failed.
+    #[default]
     Failed,
     /// Wrong usage or configuration.
     Usage,
@@ -51,11 +57,14 @@ impl fmt::Display for Place {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, thiserror::Error)]
-#[error("{message}; {hint}")]
+/// Store format 1 calls the two texts `cause` and `cure`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{}; {hint}", message.trim_end_matches('.'))]
 pub struct Problem {
+    #[serde(alias = "cause")]
     pub message: String,
     /// The next step.
+    #[serde(alias = "cure")]
     pub hint: String,
     #[serde(skip)]
     pub exit: Exit,
@@ -65,6 +74,11 @@ impl Problem {
     /// Wrong usage or configuration.
     pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
         Self { message: message.into(), hint: hint.into(), exit: Exit::Usage }
+    }
+
+    /// A failure whose message may quote outside text, which is kept short and free of secrets. The hint is all ours.
+    pub fn quoting(message: impl AsRef<str>, hint: impl Into<String>) -> Self {
+        Self::failed(excerpt(&one_line(&scrub(message.as_ref())), 600), hint)
     }
 
     /// The request was sound but could not be carried out.

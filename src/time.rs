@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
-use chrono::{DateTime, NaiveDateTime, SecondsFormat, Utc};
+use chrono::{DateTime, NaiveDateTime, SecondsFormat};
 use serde::{Deserialize, Serialize};
 
 pub const SECOND: Duration = Duration::from_secs(1);
@@ -17,10 +17,6 @@ pub const DAY: Duration = Duration::from_hours(24);
 pub struct Time(pub i64);
 
 impl Time {
-    pub fn now() -> Self {
-        Self(Utc::now().timestamp_millis())
-    }
-
     /// Reads the forms that GitHub, GitLab and Gerrit use, and HTTP dates.
     pub fn parse(text: &str) -> Option<Self> {
         let zoned = DateTime::parse_from_rfc3339(text)

@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use super::output;
+use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::delivery::{block_on, wake};
-use crate::event::{Hook, Notice};
-use crate::gerrit::{Change, Gerrit, Status, locate};
+use crate::domain::event::{Hook, Notice};
+use crate::gerrit::{Change, Gerrit, Status};
 use crate::http::Http;
+use crate::locate::locate;
 use crate::problem::{Exit, Problem};
 use crate::store::{KEPT_FOR, Origin, Record, Store, StoreError};
 use crate::time::{Time, parse_span};
@@ -38,7 +40,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         output::line("no event is on record yet, so none can be told to be missing");
         return Ok(Exit::Done);
     };
-    let since = first.max(Time::now() - args.since.min(KEPT_FOR));
+    let since = first.max(clock::wall() - args.since.min(KEPT_FOR));
     let gerrit = locate(&http, &config.settings.gerrit, paths, None)?;
     let changes = block_on(async { Ok(gerrit.updated_since(since).await?) })?;
     let mut events: Vec<_> =

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::event::{ChangeNumber, ChangeUrl};
+use crate::domain::event::{ChangeNumber, ChangeUrl};
 
 #[derive(Clone)]
 pub struct ChangeArg {

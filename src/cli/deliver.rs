@@ -5,17 +5,17 @@ use std::rc::Rc;
 
 use super::output;
 use super::story::Story;
+use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::delivery::{Mode, block_on, foreground, wake};
-use crate::event::{Hook, Notice};
-use crate::plan::names::is_yaml;
-use crate::plan::selection::Workflow;
-use crate::plan::trigger::Trigger;
+use crate::domain::event::{Hook, Notice};
+use crate::domain::names::is_yaml;
+use crate::domain::selection::Workflow;
+use crate::domain::trigger::Trigger;
 use crate::problem::{Exit, Problem};
 use crate::store::{Origin, Record, Store, StoreError};
 use crate::text;
-use crate::time::Time;
 
 #[derive(Default, clap::Args)]
 pub struct Options {
@@ -86,7 +86,7 @@ fn dry_run(paths: &Paths, mut record: Record, config: Config, options: &Options)
     let store = Rc::new(Store::in_memory()?);
     if let (Mode::DryRun, Some(command), Some(change)) = (&mode, record.command(), record.notice.number) {
         let (real, length) = (Store::open_existing(paths).ok().flatten(), config.settings.chatops.cooldown);
-        if let Some(until) = real.and_then(|real| real.cooldown(change, &command.name, length, Time::now()).ok()?) {
+        if let Some(until) = real.and_then(|real| real.cooldown(change, &command.name, length, clock::now()).ok()?) {
             store.begin_cooldown(change, &command.name, record.id, until - length)?;
         }
     }

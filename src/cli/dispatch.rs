@@ -4,9 +4,10 @@ use super::change::ChangeArg;
 use super::deliver::{self, Options};
 use crate::config::paths::Paths;
 use crate::delivery::block_on;
-use crate::event::{ChangeId, Hook, Notice, Patchset, Revision};
-use crate::gerrit::{Detail, Gerrit, Status, locate};
+use crate::domain::event::{ChangeId, Hook, Notice, Patchset, Revision};
+use crate::gerrit::{Detail, Gerrit, Status};
 use crate::http::Http;
+use crate::locate::locate;
 use crate::problem::{Exit, Problem};
 
 /// Start a change's workflows by hand, or see what would start

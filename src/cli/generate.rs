@@ -8,7 +8,7 @@ use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 
 use super::{Cli, hook, output};
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::problem::{Exit, Problem};
 
 const EXAMPLES: &str = "\

@@ -12,11 +12,11 @@ use crate::config::keywords::Keywords;
 use crate::config::paths::{Paths, gerrit_site};
 use crate::config::{Config, settings};
 use crate::delivery::{Mode, wake};
-use crate::event::args::HookArgs;
-use crate::event::{Hook, Notice};
+use crate::domain::event::{Hook, Notice};
+use crate::domain::trigger::Trigger;
 use crate::logging;
-use crate::plan::trigger::Trigger;
 use crate::problem::{Exit, Problem};
+use crate::sources::hook_args::HookArgs;
 use crate::store::{Origin, Record, Store};
 
 pub fn run(hook: Hook) -> Result<Exit, Problem> {
@@ -113,6 +113,8 @@ pub fn command(hook: Hook) -> clap::Command {
             "",
         ),
         Hook::ChangeAbandoned => ("Gerrit hook: cancel an abandoned change's runs", Vec::new(), ""),
+        Hook::ChangeRestored => ("Gerrit hook: verify a restored change, unless it has its result", Vec::new(), ""),
+        Hook::ChangeDeleted => ("Gerrit hook: cancel a deleted change's runs", Vec::new(), ""),
     };
     clap::Command::new(hook.name())
         .version(env!("CARGO_PKG_VERSION"))

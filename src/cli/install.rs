@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::output;
 use crate::config::paths::Paths;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::problem::{Exit, Problem};
 use crate::site::plan::Plan;
 use crate::site::survey::{Supplies, Survey};

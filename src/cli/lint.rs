@@ -9,9 +9,9 @@ use super::output;
 use crate::config::ini::Ini;
 use crate::config::keywords::Keywords;
 use crate::config::paths::Paths;
+use crate::domain::names::GITHUB_FOLDER;
 use crate::lint::files::{self, Checked};
 use crate::lint::{Context, Severity, compare_groups};
-use crate::plan::names::GITHUB_FOLDER;
 use crate::problem::{Exit, Place, Problem};
 
 /// Check workflow files, offline

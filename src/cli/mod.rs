@@ -22,7 +22,9 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
+use crate::config::ini::Ini;
 use crate::config::paths::Paths;
+use crate::logging;
 use crate::problem::{Exit, Problem};
 
 /// Start GitHub Actions and GitLab CI for code reviewed in Gerrit
@@ -62,6 +64,7 @@ enum Command {
 pub fn run() -> Result<Exit, Problem> {
     let cli = Cli::parse();
     let paths = Paths::find(cli.config.as_deref())?;
+    logging::configure(&Ini::read(&paths.ini()).unwrap_or_default());
     match cli.command {
         Command::Install(args) => install::run(args, &paths),
         Command::Uninstall(args) => uninstall::run(args, &paths),

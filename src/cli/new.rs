@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::output;
-use crate::plan::names::GITHUB_FOLDER;
+use crate::domain::names::GITHUB_FOLDER;
 use crate::problem::{Exit, Problem};
 
 /// Write a starter GitHub workflow

@@ -2,10 +2,11 @@
 
 use super::change::ChangeArg;
 use super::output;
+use crate::clock;
 use crate::config::paths::Paths;
 use crate::delivery::wake;
-use crate::plan::selection::Purpose;
-use crate::plan::trigger::Trigger;
+use crate::domain::selection::Purpose;
+use crate::domain::trigger::Trigger;
 use crate::problem::{Exit, Problem};
 use crate::store::{Outcome, Record, RunState, Stage, Status, Store, Stored, Task, Work};
 use crate::time::{DAY, Time};
@@ -21,7 +22,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let (now, change) = (Time::now(), args.change.map(|change| change.number));
+    let (now, change) = (clock::now(), args.change.map(|change| change.number));
     let Some(store) = Store::open_existing(paths)? else {
         output::line("nothing to retry");
         return Ok(Exit::Done);

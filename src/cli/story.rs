@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::output::{self, BAD, GOOD, WARN};
+use crate::domain::inputs::{Inputs, NINE, inputs};
 use crate::logging::{self, settings};
-use crate::plan::inputs::{Inputs, NINE, inputs};
 use crate::store::{Level, Note, Record, Run, RunState, Stage, Status, Store, Stored, Task};
 
 pub struct Story {

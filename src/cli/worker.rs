@@ -5,12 +5,10 @@ use std::path::Path;
 use std::process::Command;
 
 use super::output;
-use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
 use crate::delivery::worker::{self, Ending, Style};
 use crate::delivery::{block_on, wake};
-use crate::logging;
 use crate::problem::{Exit, Problem};
 use crate::store::Store;
 use crate::time::SECOND;
@@ -41,7 +39,6 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     if style == Style::Background {
         wake::detach();
     }
-    logging::configure(&Ini::read(&paths.ini()).unwrap_or_default());
     let program = std::env::current_exe().unwrap_or_default();
     let ending = block_on(worker::work(paths, style, Stamps::take([program.clone()])));
     match (ending?, style) {

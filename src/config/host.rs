@@ -1,50 +1,15 @@
 //! A mirror host's section: where its API is, and how to sign in there.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::ini::{Entry, Ini};
 use super::secret_source::{NOT_A_TOKEN, SecretKind, SecretSource, is_token};
 use super::value::{self, count, one_of, positive_span, typed};
+use crate::domain::repo::{Host, Platform};
 use crate::problem::Problem;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Platform {
-    GitHub,
-    GitLab,
-}
-
-impl Platform {
-    /// The platform that a name gives away.
-    pub fn named_in(name: &str) -> Option<Self> {
-        let name = name.to_lowercase();
-        if name.contains("github") || name.ends_with(".ghe.com") {
-            Some(Self::GitHub)
-        } else {
-            name.contains("gitlab").then_some(Self::GitLab)
-        }
-    }
-}
-
-impl fmt::Display for Platform {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
-    }
-}
-
-/// Names a host without holding its settings, so that queued work follows when they are mended.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Host {
-    pub section: String,
-    pub platform: Platform,
-    /// From an https remote; an ssh port says nothing about the API.
-    pub port: Option<u16>,
-}
 
 impl Host {
     pub fn lacks_token(&self) -> Problem {
@@ -184,7 +149,7 @@ fn credential<'a>(get: impl Fn(&'static str) -> Option<&'a Entry>) -> Result<Opt
 
 fn api_address(word: &str) -> Result<Url, String> {
     let url = value::web_address(word)?;
-    if crate::http::is_confidential(&url) {
+    if crate::loopback::is_confidential(&url) {
         Ok(url)
     } else {
         Err("use https://, because plain http would expose the token".into())

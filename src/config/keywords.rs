@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::ini::{Entry, Ini};
 use super::keys;
-use super::pattern::Regex;
-use crate::event::comment::Comment;
+use crate::domain::event::comment::Comment;
+use crate::pattern::Regex;
 use crate::problem::Problem;
 use crate::text::excerpt;
 

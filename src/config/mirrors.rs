@@ -2,35 +2,13 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use super::Config;
-use super::host::{Host, Platform, is_repo_path};
+use super::host::is_repo_path;
 use super::remote_url::RemoteUrl;
 use super::replication::{Ignored, Remote};
 use super::settings::Settings;
+use crate::domain::repo::{Host, Platform, Repo};
 use crate::problem::Problem;
-
-/// A repository on a platform.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Repo {
-    pub host: Host,
-    /// `owner/repo`; on GitLab, with any subgroups.
-    pub path: String,
-}
-
-impl Repo {
-    /// Another repository on the same host.
-    pub fn sibling(&self, path: String) -> Self {
-        Self { host: self.host.clone(), path }
-    }
-}
-
-impl fmt::Display for Repo {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.host.section, self.path)
-    }
-}
 
 #[derive(Debug)]
 pub struct Mirror<'a> {

@@ -1,6 +1,5 @@
 //! The site's two files: gerrit_to_platform.ini, and the replication plugin's configuration.
 
-mod dialect;
 pub mod git;
 pub mod host;
 pub mod ini;
@@ -9,10 +8,10 @@ mod keys;
 pub mod keywords;
 pub mod mirrors;
 pub mod paths;
-pub mod pattern;
 pub mod refspec;
 pub mod remote_url;
 pub mod replication;
+pub mod routes;
 pub mod rules;
 pub mod secret_source;
 pub mod settings;
@@ -21,7 +20,8 @@ pub mod value;
 
 use std::path::PathBuf;
 
-use host::{Credential, Host, HostSettings};
+use crate::domain::repo::Host;
+use host::{Credential, HostSettings};
 use ini::Ini;
 use paths::Paths;
 use replication::Replication;
@@ -38,17 +38,14 @@ pub struct Config {
 }
 
 impl Config {
-    /// Reads both files, and has logging follow the ini file.
     pub fn load(paths: &Paths) -> Result<Self, Problem> {
         let ini = Ini::read(&paths.ini())?;
-        crate::logging::configure(&ini);
         Ok(Self { settings: Settings::read(&ini)?, replication: Replication::find(paths)? })
     }
 
     /// For planning without the network: the ini file is optional, and every host counts as having a token.
     pub fn load_offline(paths: &Paths) -> Result<Self, Problem> {
         let ini = Ini::read_if_present(&paths.ini())?;
-        crate::logging::configure(&ini);
         let (mut settings, replication) = (Settings::read(&ini)?, Replication::find(paths)?);
         for (remote, url) in replication.urls() {
             let Ok(host) = settings.host_at(remote, url) else { continue };

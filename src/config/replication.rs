@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::git::{Entry, GitConfig};
 use super::paths::Paths;
-use super::pattern::{Pattern, Regex};
 use super::refspec::{self, Refspec};
 use super::remote_url::{PLACEHOLDER, RemoteUrl};
+use crate::pattern::{Pattern, Regex};
 use crate::problem::{Place, Problem};
 use crate::text;
 

@@ -3,8 +3,8 @@
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
 use super::ini::{Entry, Ini, Section};
-use super::pattern::{Pattern, Regex};
 use super::value::{boolean, invalid, typed};
+use crate::pattern::{Pattern, Regex};
 use crate::problem::Problem;
 
 const KINDS: [&str; 6] = [

@@ -4,6 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::clock;
 use crate::time::Time;
 
 /// File times come from a coarser clock than ours.
@@ -23,7 +24,7 @@ impl Stamps {
     /// For files whose reading began at `began`. One written about then may have been read too early, and counts as changed.
     pub fn of_files_read_at(began: Time, files: impl IntoIterator<Item = PathBuf>) -> Self {
         let mut stamps = Self::take(files);
-        let doubtful = began - CLOCK_GRAIN..Time::now() + CLOCK_GRAIN;
+        let doubtful = began - CLOCK_GRAIN..clock::wall() + CLOCK_GRAIN;
         for (_, stamp) in &mut stamps.0 {
             stamp.take_if(|&mut (_, _, seconds, nanos)| doubtful.contains(&Time(seconds * 1000 + nanos / 1_000_000)));
         }

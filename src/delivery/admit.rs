@@ -5,14 +5,16 @@ use super::retry::{LONGEST_HOLD, next_look};
 use super::settle::{answer, clear_vote};
 use super::step::{Next, Step};
 use super::{Mode, Setup};
+use crate::clock;
 use crate::config::mirrors::{Routes, Unused};
+use crate::config::routes as route;
 use crate::config::rules::Rules;
-use crate::event::{Event, Hook};
+use crate::domain::admission::{self, Verdict};
+use crate::domain::event::{Event, Hook};
+use crate::domain::trigger::Trigger;
 use crate::gerrit;
-use crate::http::{Fault, Trouble};
-use crate::plan::admission::{self, Verdict};
-use crate::plan::route;
-use crate::plan::trigger::Trigger;
+use crate::http::RequestError;
+use crate::problem::Problem;
 use crate::store::{Answer, Origin, Role, Work};
 use crate::time::{Time, spoken};
 
@@ -21,11 +23,11 @@ pub struct Findings {
     rules: Rules,
     sight: Sight,
     files: Vec<String>,
-    allowed: Result<bool, Fault>,
+    allowed: Result<bool, RequestError>,
 }
 
 /// `None` for a comment that turns out to ask for nothing.
-pub async fn inquire(step: &mut Step, setup: &Setup) -> Result<Option<Findings>, Fault> {
+pub async fn inquire(step: &mut Step, setup: &Setup) -> Result<Option<Findings>, RequestError> {
     let (settings, notice) = (setup.settings(), step.record.notice.clone());
     let decided = || Trigger::of(&notice, settings.username(), || settings.keywords.clone());
     let Some(trigger) = step.record.trigger.clone().map_or_else(decided, |trigger| Ok(Some(trigger)))? else {
@@ -34,14 +36,14 @@ pub async fn inquire(step: &mut Step, setup: &Setup) -> Result<Option<Findings>,
     let rules = settings.projects.of(&notice.project)?;
     let needs_gerrit = notice.number.is_none()
         || match notice.hook {
-            Hook::PatchsetCreated => {
+            Hook::PatchsetCreated | Hook::ChangeRestored => {
                 settings.gerrit.visibility_check
                     || notice.patchset.is_none()
                     || admission::needs_change(&rules, &notice)
             }
             Hook::CommentAdded => true,
             Hook::ChangeMerged => notice.patchset.is_none(),
-            Hook::ChangeAbandoned => false,
+            Hook::ChangeAbandoned | Hook::ChangeDeleted => false,
         };
     let is_online = !matches!(setup.mode, Mode::Offline(_));
     let sight = if needs_gerrit && is_online { inquiry::look(setup, &notice).await } else { Sight::NotAsked };
@@ -50,7 +52,7 @@ pub async fn inquire(step: &mut Step, setup: &Setup) -> Result<Option<Findings>,
     {
         match setup.gerrit(&notice)?.files(change.number, &notice.revision).await {
             Ok(listed) => files = listed,
-            Err(fault) => step.warn(format!("going on without `skip_if_only`: {}", fault.trouble.cause)),
+            Err(fault) => step.warn(format!("going on without `skip_if_only`: {}", fault.problem.message)),
         }
     }
     let allowed = inquiry::is_allowed(setup, &notice).await;
@@ -58,13 +60,13 @@ pub async fn inquire(step: &mut Step, setup: &Setup) -> Result<Option<Findings>,
 }
 
 /// Runs inside the step's transaction, so racing processes see each other's cooldowns and patch sets.
-pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Result<Next, Fault> {
+pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Result<Next, RequestError> {
     let Some(Findings { mut trigger, rules, sight, files, allowed }) = findings else {
         step.record.decide(Trigger::default());
         step.store.update(&step.record)?;
         return Ok(skip(step, "the comment asks for nothing"));
     };
-    let now = Time::now();
+    let now = clock::now();
     step.record.decide(trigger.clone());
     inquiry::fill_gaps(setup, &mut step.record.notice, &sight)?;
     step.store.update(&step.record)?;
@@ -101,7 +103,7 @@ pub fn decide(step: &mut Step, setup: &Setup, findings: Option<Findings>) -> Res
         Verdict::Go => {}
         Verdict::Skip(why) => return Ok(skip(step, &why)),
         Verdict::Hold(why) => {
-            return hold(step, setup, &trigger, Trouble::new(why, "it starts once the change is ready"), now);
+            return hold(step, setup, &trigger, Problem::quoting(why, "it starts once the change is ready"), now);
         }
     }
     let goes_on = screen(step, setup, &event, &mut trigger, &sight, allowed?, now)?;
@@ -133,7 +135,7 @@ fn skip(step: &mut Step, why: &str) -> Next {
 }
 
 /// Why what has happened since makes the event pointless.
-fn obsolete(step: &Step, trigger: &Trigger, sight: &Sight) -> Result<Option<String>, Fault> {
+fn obsolete(step: &Step, trigger: &Trigger, sight: &Sight) -> Result<Option<String>, RequestError> {
     let (record, was_held) = (&step.record, step.record.held.is_some());
     let is_comment = record.notice.hook == Hook::CommentAdded;
     // A comment on an outdated patch set goes on, to be answered.
@@ -160,11 +162,11 @@ fn keep_private(
     trigger: &Trigger,
     sight: &Sight,
     now: Time,
-) -> Result<Option<Next>, Fault> {
+) -> Result<Option<Next>, RequestError> {
     let is_merged = step.record.notice.hook == Hook::ChangeMerged;
     let why = match (sight, step.record.held.clone()) {
         _ if sight.is_private() && setup.settings().gerrit.visibility_check && !is_merged => {
-            Trouble::new("the change is private, or hidden from us", "it starts once the change is visible")
+            Problem::quoting("the change is private, or hidden from us", "it starts once the change is visible")
         }
         (Sight::Failed(_), Some(why)) => why,
         (Sight::Failed(fault), None) if step.record.event().is_some() => {
@@ -177,9 +179,9 @@ fn keep_private(
     hold(step, setup, trigger, why, now).map(Some)
 }
 
-fn hold(step: &mut Step, setup: &Setup, trigger: &Trigger, why: Trouble, now: Time) -> Result<Next, Fault> {
+fn hold(step: &mut Step, setup: &Setup, trigger: &Trigger, why: Problem, now: Time) -> Result<Next, RequestError> {
     if now.since(step.record.received) >= LONGEST_HOLD {
-        return Ok(skip(step, &format!("{} after {}", why.cause, spoken(LONGEST_HOLD))));
+        return Ok(skip(step, &format!("{} after {}", why.message, spoken(LONGEST_HOLD))));
     }
     if step.record.held.replace(why.clone()).as_ref() != Some(&why) {
         step.store.update(&step.record)?;
@@ -200,7 +202,7 @@ fn screen(
     sight: &Sight,
     is_allowed: bool,
     now: Time,
-) -> Result<bool, Fault> {
+) -> Result<bool, RequestError> {
     if let Some(malformed) = trigger.malformed.clone() {
         step.info(format!("`{}` is no command: {}", malformed.line, malformed.why));
         answer(step, setup, Answer::Malformed(malformed), now)?;
@@ -234,7 +236,7 @@ fn screen(
     Ok(!trigger.filters.is_empty())
 }
 
-fn displace(step: &Step, setup: &Setup, role: Role, now: Time) -> Result<(), Fault> {
+fn displace(step: &Step, setup: &Setup, role: Role, now: Time) -> Result<(), RequestError> {
     let Some(change) = step.record.notice.number else { return Ok(()) };
     let below = step.record.notice.patchset.filter(|_| matches!(role, Role::Verifies));
     step.store.set_role(step.record.id, role)?;

@@ -2,16 +2,18 @@
 
 use super::Setup;
 use super::step::{Next, Step};
-use crate::http::{Class, Fault, Trouble, unless_missing};
-use crate::plan::run_name;
+use crate::clock;
+use crate::domain::run_name;
+use crate::http::{Class, RequestError, unless_missing};
 use crate::platform::{Conclusion, Progress, RunLink, Urgency};
+use crate::problem::Problem;
 use crate::store::{Outcome, Run, RunState, Stage, Work};
-use crate::time::{SECOND, Time, spoken};
+use crate::time::{SECOND, spoken};
 
 /// A new run can be missing from the API for a little while.
 const MAX_MISSES: u32 = 4;
 
-pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next, Fault> {
+pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next, RequestError> {
     let unwanted = reason_to_cancel(step, setup, run)?;
     if unwanted.is_none() && !setup.reports() {
         return Ok(Next::Done);
@@ -22,7 +24,7 @@ pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Nex
     }
     let Some(id) = run.link.as_ref().map(|link| link.id) else {
         let cure = "put the change and patch set numbers in the workflow's run name, as `g2p new` does";
-        return Ok(miss(run, Trouble::new("the server gave no run id, and no run has a name that tells", cure)));
+        return Ok(miss(run, Problem::quoting("the server gave no run id, and no run has a name that tells", cure)));
     };
     let repo = run.choice.source.repo();
     let (client, ask) = (setup.client(&repo.host)?, step.ask(&repo.path, urgency));
@@ -32,9 +34,9 @@ pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Nex
         return Ok(Next::Done);
     }
     let Some(Progress { conclusion, took }) = progress? else {
-        return Ok(miss(run, Trouble::new("the run is gone from the platform", "start it again")));
+        return Ok(miss(run, Problem::quoting("the run is gone from the platform", "start it again")));
     };
-    let age = Time::now().since(run.sent.unwrap_or_default());
+    let age = clock::now().since(run.sent.unwrap_or_default());
     run.misses = 0;
     match (conclusion, unwanted) {
         (Some(conclusion), _) => {
@@ -58,7 +60,7 @@ pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Nex
         (None, None) if age >= setup.settings().report.deadline => {
             run.state = RunState::Ended(Outcome::Lost);
             let cause = format!("the run has not ended after {}", spoken(setup.settings().report.deadline));
-            return Ok(Next::Failed(Trouble::new(cause, "start it again, or raise `deadline` under [report]")));
+            return Ok(Next::Failed(Problem::quoting(cause, "start it again, or raise `deadline` under [report]")));
         }
         (None, None) => {}
     }
@@ -67,11 +69,11 @@ pub async fn follow(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Nex
 
 /// Turns a step's "done" into the next look, if the run still needs one. It runs in the step's transaction, so
 /// a patch set that came while the request was under way is not missed.
-pub fn schedule(step: &Step, setup: &Setup, run: &Run, next: Next) -> Result<Next, Fault> {
+pub fn schedule(step: &Step, setup: &Setup, run: &Run, next: Next) -> Result<Next, RequestError> {
     if !matches!(next, Next::Done) || !matches!(run.state, RunState::Started | RunState::Cancelling) {
         return Ok(next);
     }
-    let (now, is_unwanted) = (Time::now(), reason_to_cancel(step, setup, run)?.is_some());
+    let (now, is_unwanted) = (clock::now(), reason_to_cancel(step, setup, run)?.is_some());
     Ok(match Work::Run(run.clone()).stage() {
         _ if !is_unwanted && !setup.reports() => Next::Done,
         Stage::Identify => Next::At(now + SECOND * (run.misses + 1)),
@@ -80,12 +82,12 @@ pub fn schedule(step: &Step, setup: &Setup, run: &Run, next: Next) -> Result<Nex
     })
 }
 
-fn reason_to_cancel(step: &Step, setup: &Setup, run: &Run) -> Result<Option<String>, Fault> {
+fn reason_to_cancel(step: &Step, setup: &Setup, run: &Run) -> Result<Option<String>, RequestError> {
     let overtaken = step.overtaken(run.choice.purpose)?.filter(|_| run.state == RunState::Started);
     Ok(overtaken.filter(|it| it.by_abandoning || setup.settings().dispatch.cancel_outdated).map(|it| it.why))
 }
 
-fn miss(run: &mut Run, trouble: Trouble) -> Next {
+fn miss(run: &mut Run, trouble: Problem) -> Next {
     run.misses += 1;
     if run.misses <= MAX_MISSES {
         return Next::Done;
@@ -105,7 +107,7 @@ fn outcome(conclusion: Conclusion) -> Outcome {
 }
 
 /// The run that our request started, by its name. A run that could be another request's proves nothing.
-pub async fn find(step: &Step, setup: &Setup, run: &Run, urgency: Urgency) -> Result<Option<RunLink>, Fault> {
+pub async fn find(step: &Step, setup: &Setup, run: &Run, urgency: Urgency) -> Result<Option<RunLink>, RequestError> {
     let (event, repo, sent) = (step.event()?, run.choice.source.repo(), run.sent.unwrap_or_default());
     // Both the server's clock and its timestamps come in whole seconds.
     let earliest = sent - 2 * SECOND;

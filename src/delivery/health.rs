@@ -6,8 +6,9 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::wake;
+use crate::clock;
 use crate::config::paths::Paths;
-use crate::plan::selection::Purpose;
+use crate::domain::selection::Purpose;
 use crate::problem::Problem;
 use crate::store::{Census, Outcome, Run, RunState, Stage, Status, Store, Stored, Task};
 use crate::time::{DAY, Time, spoken};
@@ -76,7 +77,7 @@ impl Queue {
 
 impl Health {
     pub fn read(paths: &Paths, store: &Store) -> Stored<Self> {
-        let (now, census) = (Time::now(), store.census()?);
+        let (now, census) = (clock::now(), store.census()?);
         let mut health = Self::default();
         census.iter().for_each(|row| health.queue.count(row));
         let undelivered = census.iter().filter(|row| row.is_undelivered());

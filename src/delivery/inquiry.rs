@@ -2,9 +2,9 @@
 
 use super::{Mode, Setup};
 use crate::config::settings::ChatOps;
-use crate::event::{Hook, Notice, Patchset};
+use crate::domain::event::{Hook, Notice, Patchset};
 use crate::gerrit::{Change, Detail};
-use crate::http::{Class, Fault};
+use crate::http::{Class, RequestError};
 
 /// What Gerrit showed of a change.
 pub enum Sight {
@@ -12,7 +12,7 @@ pub enum Sight {
     /// Private, restricted, or deleted.
     Hidden,
     /// Gerrit could not tell.
-    Failed(Fault),
+    Failed(RequestError),
     NotAsked,
 }
 
@@ -50,7 +50,7 @@ pub async fn look(setup: &Setup, notice: &Notice) -> Sight {
 }
 
 /// Supplies what the hook was not told, as far as Gerrit can.
-pub fn fill_gaps(setup: &Setup, notice: &mut Notice, sight: &Sight) -> Result<(), Fault> {
+pub fn fill_gaps(setup: &Setup, notice: &mut Notice, sight: &Sight) -> Result<(), RequestError> {
     if let Some(change) = sight.change() {
         notice.number = Some(change.number);
         notice.patchset = notice.patchset.or_else(|| change.patchset_of(&notice.revision));
@@ -65,11 +65,11 @@ pub fn fill_gaps(setup: &Setup, notice: &mut Notice, sight: &Sight) -> Result<()
 }
 
 /// Why an event still has gaps.
-pub fn gap(notice: &Notice, sight: Sight) -> Fault {
+pub fn gap(notice: &Notice, sight: Sight) -> RequestError {
     let (what, flag) = if notice.number.is_none() { ("change", "--change-url") } else { ("patch set", "--patchset") };
     match sight {
         Sight::Failed(fault) => fault,
-        _ => Fault::new(
+        _ => RequestError::new(
             Class::Permanent,
             format!("Gerrit does not tell the number of the {what}"),
             format!("give `{flag}`"),
@@ -78,7 +78,7 @@ pub fn gap(notice: &Notice, sight: Sight) -> Fault {
 }
 
 /// Whether a commenter may start workflows. A lookup that fails is an error, never a yes and never a no.
-pub async fn is_allowed(setup: &Setup, notice: &Notice) -> Result<bool, Fault> {
+pub async fn is_allowed(setup: &Setup, notice: &Notice) -> Result<bool, RequestError> {
     let ChatOps { allow_users, allow_groups, .. } = &setup.settings().chatops;
     if notice.hook != Hook::CommentAdded
         || notice.by_administrator
@@ -93,15 +93,20 @@ pub async fn is_allowed(setup: &Setup, notice: &Notice) -> Result<bool, Fault> {
     let mut verdict = Ok(false);
     for group in allow_groups {
         if matches!(setup.mode, Mode::Offline(_)) {
-            return Err(Fault::new(Class::Permanent, "only Gerrit knows `allow_groups`", "leave out `--workflows`"));
+            return Err(RequestError::new(
+                Class::Permanent,
+                "only Gerrit knows `allow_groups`",
+                "leave out `--workflows`",
+            ));
         }
         match setup.gerrit(notice)?.is_member(author, group).await {
             Ok(true) => return Ok(true),
             Ok(false) => {}
             Err(fault) => {
                 let class = if fault.class == Class::Permanent { Class::Temporary } else { fault.class };
-                let cause = format!("cannot tell whether {author} is in group `{group}`: {}", fault.trouble.cause);
-                verdict = Err(Fault { status: fault.status, ..Fault::new(class, cause, fault.trouble.cure) });
+                let cause = format!("cannot tell whether {author} is in group `{group}`: {}", fault.problem.message);
+                verdict =
+                    Err(RequestError { status: fault.status, ..RequestError::new(class, cause, fault.problem.hint) });
             }
         }
     }

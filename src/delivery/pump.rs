@@ -6,6 +6,7 @@ use tokio::task::JoinSet;
 
 use super::lanes::Lanes;
 use super::{Setup, step};
+use crate::clock;
 use crate::problem::Problem;
 use crate::store::{Holder, Stage, Store, Stored, Ticket};
 use crate::time::Time;
@@ -35,7 +36,7 @@ impl Pump {
 
     /// Takes over one batch of due tasks, and returns the earliest stage among them.
     pub fn claim(&mut self) -> Stored<Option<Stage>> {
-        let tickets = self.store.claim(self.holder, Time::now())?;
+        let tickets = self.store.claim(self.holder, clock::now())?;
         let earliest = tickets.iter().map(|ticket| ticket.stage).min();
         tickets.into_iter().for_each(|ticket| self.lanes.push(ticket));
         Ok(earliest)
@@ -43,7 +44,7 @@ impl Pump {
 
     /// Starts as many of the claimed tasks as may run.
     pub fn fill(&mut self, setup: &Result<Rc<Setup>, Problem>) {
-        while let Some(ticket) = self.lanes.pop(Time::now()) {
+        while let Some(ticket) = self.lanes.pop(clock::now()) {
             let step = step::take(self.store.clone(), setup.clone(), self.holder, ticket.id);
             self.running.spawn_local(async move { (ticket, step.await) });
         }
@@ -62,7 +63,7 @@ impl Pump {
                 Ok((ticket, stepped)) => {
                     // In the foreground each task is tried once, so that each has its own say.
                     let pause = stepped.clone().ok().flatten().filter(|_| self.holder == Holder::Worker);
-                    self.lanes.finish(&ticket, pause, Time::now());
+                    self.lanes.finish(&ticket, pause, clock::now());
                     outcome = outcome.and(stepped.map(drop).map_err(Problem::from));
                 }
                 Err(error) => {

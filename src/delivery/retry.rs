@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use crate::config::settings::Settings;
-use crate::http::{Class, Fault, Trouble};
+use crate::http::{Class, RequestError};
+use crate::problem::Problem;
 use crate::store::{Stage, Status, Task};
 use crate::time::{DAY, MINUTE, SECOND, Time, spoken};
 
@@ -26,7 +27,13 @@ impl Patience {
 }
 
 /// Makes the task wait, and says until when; `None` is the end. `dice` is between 0 and 1.
-pub fn again(fault: &Fault, task: &mut Task, Patience(patience): Patience, now: Time, dice: f64) -> Option<Time> {
+pub fn again(
+    fault: &RequestError,
+    task: &mut Task,
+    Patience(patience): Patience,
+    now: Time,
+    dice: f64,
+) -> Option<Time> {
     // Time spent parked, held or behind our own pacing does not count against the patience.
     let was_excused = matches!(task.status, Status::Parked | Status::Held) && fault.class != Class::Setup;
     if was_excused || matches!(fault.class, Class::Paced(_)) {
@@ -48,7 +55,7 @@ pub fn again(fault: &Fault, task: &mut Task, Patience(patience): Patience, now: 
     };
     task.attempts += u32::from(!matches!(fault.class, Class::Paced(_) | Class::RateLimited(_)));
     task.status = if fault.class == Class::Setup { Status::Parked } else { Status::Waiting };
-    (task.due, task.trouble) = (Some(due), Some(fault.trouble.clone()));
+    (task.due, task.trouble) = (Some(due), Some(fault.problem.clone()));
     Some(due)
 }
 
@@ -57,12 +64,12 @@ fn pause(failures: u32) -> Duration {
 }
 
 /// The trouble with which a task ends.
-pub fn last_word(fault: &Fault, task: &Task, now: Time) -> Trouble {
+pub fn last_word(fault: &RequestError, task: &Task, now: Time) -> Problem {
     if fault.class == Class::Permanent {
-        return fault.trouble.clone();
+        return fault.problem.clone();
     }
-    let cause = format!("gave up after {}: {}", spoken(now.since(task.since)), fault.trouble.cause);
-    Trouble::new(cause, "once that is mended, an administrator can run `g2p retry`")
+    let cause = format!("gave up after {}: {}", spoken(now.since(task.since)), fault.problem.message);
+    Problem::quoting(cause, "once that is mended, an administrator can run `g2p retry`")
 }
 
 /// When to look at a held change again: soon at first, and then every few minutes.
@@ -76,7 +83,7 @@ mod tests {
     use crate::store::{EventId, TaskId, Work};
 
     fn waits(class: Class, dice: f64) -> Vec<u64> {
-        let (mut now, fault) = (Time(0), Fault::new(class, "cause", "cure"));
+        let (mut now, fault) = (Time(0), RequestError::new(class, "cause", "cure"));
         let (id, event, status) = (TaskId(1), EventId(1), Status::Waiting);
         let mut task = Task { id, event, work: Work::Admit, status, due: None, since: now, attempts: 0, trouble: None };
         let next = || {

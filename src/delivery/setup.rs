@@ -3,12 +3,12 @@
 use std::rc::Rc;
 
 use crate::config::Config;
-use crate::config::host::Host;
 use crate::config::settings::Settings;
-use crate::event::Notice;
+use crate::domain::event::Notice;
+use crate::domain::repo::Host;
+use crate::domain::selection::Workflow;
 use crate::gerrit::Gerrit;
 use crate::http::Http;
-use crate::plan::selection::Workflow;
 use crate::platform::{Client, Clients};
 use crate::problem::Problem;
 use crate::store::Store;

@@ -5,18 +5,18 @@ use std::time::Duration;
 use super::Setup;
 use super::follow::find;
 use super::step::{Next, Step};
-use crate::http::{Class, Fault};
-use crate::plan::inputs::inputs;
+use crate::clock;
+use crate::domain::inputs::inputs;
+use crate::http::{Class, RequestError};
 use crate::platform::{Start, Urgency};
 use crate::store::{Outcome, Run, RunState, Work};
-use crate::time::Time;
 
 /// A run that a failed request did start takes a moment to show in the platform's list.
 const LISTING_LAG: Duration = Duration::from_secs(3);
 /// After this many failed looks for a run that may exist, a duplicate is the lesser evil.
 const MAX_FAILED_LOOKS: u32 = 3;
 
-pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next, Fault> {
+pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next, RequestError> {
     if run.state == RunState::Unsure
         && let Some(next) = resolve_doubt(step, setup, run).await?
     {
@@ -36,14 +36,14 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
             return Ok(Some(Next::Done));
         }
         if step.wait_in_line()?.is_some() {
-            return Ok(Some(Next::At(Time::now())));
+            return Ok(Some(Next::At(clock::now())));
         }
-        let (state, now) = (RunState::Unsure, Time::now());
+        let (state, now) = (RunState::Unsure, clock::now());
         let unsure =
             Run { state, sent: run.sent.or(Some(now)), listed_by: Some(now + LISTING_LAG), misses: 0, ..run.clone() };
         step.checkpoint(Work::Run(unsure.clone()))?;
         *run = unsure;
-        Ok::<_, Fault>(None)
+        Ok::<_, RequestError>(None)
     })?;
     if let Some(next) = obstacle {
         return Ok(next);
@@ -63,7 +63,7 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
         }
         Err(fault) if fault.class == Class::Unknown => {
             // A 503 comes from a server that has turned the request away, so the look need not wait.
-            run.listed_by = (!fault.is(503)).then(|| Time::now() + LISTING_LAG);
+            run.listed_by = (!fault.is(503)).then(|| clock::now() + LISTING_LAG);
             return Err(fault);
         }
         Err(fault) => {
@@ -75,8 +75,8 @@ pub async fn start(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Next
 }
 
 /// Looks for the run that an earlier request may have started. `None` means that it must be sent again.
-async fn resolve_doubt(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Option<Next>, Fault> {
-    if let Some(listed_by) = run.listed_by.filter(|listed_by| Time::now() < *listed_by) {
+async fn resolve_doubt(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<Option<Next>, RequestError> {
+    if let Some(listed_by) = run.listed_by.filter(|listed_by| clock::now() < *listed_by) {
         return Ok(Some(Next::At(listed_by)));
     }
     match find(step, setup, run, Urgency::Dispatch).await {
@@ -97,7 +97,7 @@ async fn resolve_doubt(step: &mut Step, setup: &Setup, run: &mut Run) -> Result<
     }
 }
 
-fn withdraw(step: &mut Step, run: &mut Run) -> Result<bool, Fault> {
+fn withdraw(step: &mut Step, run: &mut Run) -> Result<bool, RequestError> {
     let Some(overtaken) = step.overtaken(run.choice.purpose)? else { return Ok(false) };
     run.state = RunState::Ended(Outcome::Withdrawn);
     step.info(format!("{} is not started: {}", run.choice, overtaken.why));

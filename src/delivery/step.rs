@@ -6,9 +6,10 @@ use tracing::Instrument;
 
 use super::retry::{self, Patience};
 use super::{Setup, admit, follow, post, settle, start, survey};
-use crate::event::Event;
-use crate::http::{Class, Fault, Trouble};
-use crate::plan::selection::Purpose;
+use crate::clock;
+use crate::domain::event::Event;
+use crate::domain::selection::Purpose;
+use crate::http::{Class, RequestError};
 use crate::platform::{Ask, Urgency};
 use crate::problem::Problem;
 use crate::secret::scrub;
@@ -22,12 +23,12 @@ const NAMES_SHOWN: usize = 20;
 /// What becomes of the task.
 pub enum Next {
     Done,
-    Failed(Trouble),
+    Failed(Problem),
     /// Nothing is wrong; look again then.
     At(Time),
     Hold {
         until: Time,
-        why: Trouble,
+        why: Problem,
     },
     /// Until the task ahead in its line is out of the way.
     Blocked,
@@ -69,7 +70,7 @@ impl Step {
     async fn take(mut self) -> Stored<Option<Time>> {
         if self.store.is_behind(&self.task, &self.record)? {
             // The line may clear before the transaction begins.
-            return self.conclude(|step| Ok(step.wait_in_line()?.unwrap_or(Next::At(Time::now()))));
+            return self.conclude(|step| Ok(step.wait_in_line()?.unwrap_or(Next::At(clock::now()))));
         }
         let setup = match self.setup.clone() {
             Ok(setup) => setup,
@@ -100,19 +101,19 @@ impl Step {
     }
 
     /// Runs `decide` and saves its result together. If it fails, none of its writes stay, and the fault decides.
-    fn conclude(mut self, decide: impl FnOnce(&mut Self) -> Result<Next, Fault>) -> Stored<Option<Time>> {
+    fn conclude(mut self, decide: impl FnOnce(&mut Self) -> Result<Next, RequestError>) -> Stored<Option<Time>> {
         let (store, noted, before) = (self.store.clone(), self.notes.len(), self.task.clone());
         let decided = store.atomically(|| {
             let next = decide(&mut self)?;
-            self.apply(next, Time::now());
-            Ok::<_, Fault>(self.save()?)
+            self.apply(next, clock::now());
+            Ok::<_, RequestError>(self.save()?)
         });
         let mut pause = None;
         if let Err(fault) = decided {
             self.notes.truncate(noted);
             self.spawned.clear();
             self.task = Task { work: self.task.work, ..before };
-            pause = self.suffer(&fault, Time::now());
+            pause = self.suffer(&fault, clock::now());
             store.atomically(|| self.save())?;
         }
         for Note { level, text, .. } in &self.notes {
@@ -142,10 +143,10 @@ impl Step {
         (self.task.status, self.task.due, self.task.trouble, self.task.attempts) = (status, due, trouble, 0);
     }
 
-    fn suffer(&mut self, fault: &Fault, now: Time) -> Option<Time> {
+    fn suffer(&mut self, fault: &RequestError, now: Time) -> Option<Time> {
         let stage = self.task.work.stage();
         let patience = Patience::of(self.setup.as_ref().ok().map(|setup| setup.settings()), stage);
-        let is_news = self.task.trouble.as_ref().is_none_or(|known| known.cure != fault.trouble.cure);
+        let is_news = self.task.trouble.as_ref().is_none_or(|known| known.hint != fault.problem.hint);
         // A store in memory goes with this process, so there is no later to wait for.
         let can_wait = self.store.is_durable();
         let again = can_wait.then(|| retry::again(fault, &mut self.task, patience, now, fastrand::f64())).flatten();
@@ -158,7 +159,7 @@ impl Step {
                     _ => Outcome::Lost,
                 });
             }
-            let trouble = if can_wait { retry::last_word(fault, &self.task, now) } else { fault.trouble.clone() };
+            let trouble = if can_wait { retry::last_word(fault, &self.task, now) } else { fault.problem.clone() };
             self.apply(Next::Failed(trouble), now);
             return None;
         };
@@ -169,7 +170,7 @@ impl Step {
             Class::Temporary | Class::Unknown if stage.is_dispatch() || is_news => {
                 self.warn(format!(
                     "{what}: {} (attempt {}; the next is at {again})",
-                    fault.trouble.cause, self.task.attempts
+                    fault.problem.message, self.task.attempts
                 ));
             }
             _ => {}
@@ -181,7 +182,7 @@ impl Step {
 
     fn save(&mut self) -> Stored<()> {
         self.store.save(&self.task, &self.record, self.holder, None)?;
-        let now = Time::now();
+        let now = clock::now();
         for work in self.spawned.drain(..) {
             self.store.add(&self.record, work, now)?;
         }
@@ -210,9 +211,9 @@ impl Step {
     }
 
     /// The event, which every task but admission can count on.
-    pub fn event(&self) -> Result<Event, Fault> {
+    pub fn event(&self) -> Result<Event, RequestError> {
         let incomplete =
-            || Fault::new(Class::Permanent, "the stored event is incomplete", "start it with `g2p dispatch`");
+            || RequestError::new(Class::Permanent, "the stored event is incomplete", "start it with `g2p dispatch`");
         self.record.event().ok_or_else(incomplete)
     }
 
@@ -245,7 +246,7 @@ impl Step {
     }
 
     fn note(&mut self, level: Level, text: &str) {
-        self.notes.push(Note { at: Time::now(), level, text: excerpt(&one_line(&scrub(text)), 100_000) });
+        self.notes.push(Note { at: clock::now(), level, text: excerpt(&one_line(&scrub(text)), 100_000) });
     }
 
     /// One note per reason. A dry run names everything; the history only the first few of thousands.

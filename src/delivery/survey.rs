@@ -5,12 +5,13 @@ use std::time::Duration;
 use super::settle::{answer, clear_vote};
 use super::step::{Next, Step};
 use super::{Mode, Setup};
-use crate::config::host::Platform;
-use crate::event::Hook;
-use crate::http::{Class, Fault};
-use crate::plan::names::is_required;
-use crate::plan::route::Route;
-use crate::plan::selection::{Choice, Purpose, Selection, select};
+use crate::clock;
+use crate::domain::event::Hook;
+use crate::domain::names::is_required;
+use crate::domain::repo::Platform;
+use crate::domain::route::Route;
+use crate::domain::selection::{Choice, Purpose, Selection, select};
+use crate::http::{Class, RequestError};
 use crate::platform::{Listing, Urgency};
 use crate::store::{Answer, Run, Work};
 use crate::time::{SECOND, Time, spoken};
@@ -21,10 +22,10 @@ const PUSH_TIME: Duration = Duration::from_secs(1);
 /// What the platform said.
 pub struct Sightings {
     listing: Option<Listing>,
-    arrived: Result<bool, Fault>,
+    arrived: Result<bool, RequestError>,
 }
 
-pub fn decide(step: &mut Step, setup: &Setup, route: Route, sightings: Sightings) -> Result<Next, Fault> {
+pub fn decide(step: &mut Step, setup: &Setup, route: Route, sightings: Sightings) -> Result<Next, RequestError> {
     let (trigger, source) = (step.record.trigger.clone().unwrap_or_default(), &route.source);
     if let Some(overtaken) = step.overtaken(trigger.purpose())? {
         step.info(format!("nothing is started in {source}: {}", overtaken.why));
@@ -58,7 +59,7 @@ pub fn decide(step: &mut Step, setup: &Setup, route: Route, sightings: Sightings
     if let Some(current) = step.record.newer {
         for choice in chosen.extract_if(.., |choice| choice.purpose == Purpose::Verify) {
             step.info(format!("{choice} is not started: the current patch set is {current}"));
-            answer(step, setup, Answer::Outdated { current }, Time::now())?;
+            answer(step, setup, Answer::Outdated { current }, clock::now())?;
         }
     }
     if !trigger.verifies() && chosen.iter().any(Choice::votes) {
@@ -69,7 +70,7 @@ pub fn decide(step: &mut Step, setup: &Setup, route: Route, sightings: Sightings
 }
 
 /// Asks for the workflows, and whether replication is done, side by side.
-pub async fn look(step: &Step, setup: &Setup, route: &Route) -> Result<Sightings, Fault> {
+pub async fn look(step: &Step, setup: &Setup, route: &Route) -> Result<Sightings, RequestError> {
     if step.overtaken(step.record.trigger.clone().unwrap_or_default().purpose())?.is_some() {
         return Ok(Sightings { listing: None, arrived: Ok(true) });
     }
@@ -94,9 +95,14 @@ pub async fn look(step: &Step, setup: &Setup, route: &Route) -> Result<Sightings
 }
 
 /// When to look again, unless it is time to go on.
-fn wait(step: &mut Step, setup: &Setup, route: &Route, arrived: Result<bool, Fault>) -> Result<Option<Time>, Fault> {
+fn wait(
+    step: &mut Step,
+    setup: &Setup,
+    route: &Route,
+    arrived: Result<bool, RequestError>,
+) -> Result<Option<Time>, RequestError> {
     let Some(awaited) = route.awaited.as_ref().filter(|_| arrived != Ok(true)) else { return Ok(None) };
-    let (now, mirror) = (Time::now(), &route.source.mirror);
+    let (now, mirror) = (clock::now(), &route.source.mirror);
     // A private change is not replicated until it is public.
     let pushed = step.record.released.unwrap_or(step.record.received);
     let limit = setup.settings().dispatch.replication_wait;

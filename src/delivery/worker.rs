@@ -12,6 +12,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use super::pump::Pump;
 use super::wake::{self, Call, SUCCESSOR_LOCK, WORKER_LOCK};
 use super::{Mode, Setup};
+use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
@@ -67,7 +68,7 @@ pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending
         stamps: None,
         http: Rc::default(),
         files_checked: Instant::now(),
-        next_pruning: Time::now() + SECOND,
+        next_pruning: clock::now() + SECOND,
         paths,
         style,
         store,
@@ -136,7 +137,7 @@ impl Worker<'_> {
             let pipe = ending.is_err().then_some(pipe);
             let stopped = self.pump.stop().await;
             match ending {
-                Ok(Ending::Idle { .. }) if self.store.has_due(&[Stage::Admit], Time::now())? => {}
+                Ok(Ending::Idle { .. }) if self.store.has_due(&[Stage::Admit], clock::now())? => {}
                 Ok(Ending::Idle { .. }) if self.style == Style::Background && self.store.has_work()? => {}
                 Ok(ending) => return Ok(stopped.map(|()| ending)?),
                 Err(problem) if self.style == Style::Drain || self.is_displaced() => return Err(problem),
@@ -159,9 +160,9 @@ impl Worker<'_> {
 
     async fn serve(&mut self, pipe: &Receiver) -> Result<Ending, Problem> {
         self.store.release(Holder::Worker)?;
-        let (mut last_busy, mut was_called) = (Time::now(), false);
+        let (mut last_busy, mut was_called) = (clock::now(), false);
         loop {
-            let now = Time::now();
+            let now = clock::now();
             self.store.end_expired_leases(now)?;
             // A new event, and what `g2p retry` calls us for, always meet the files as they are now.
             let has_news = std::mem::take(&mut was_called) | (self.pump.claim()? == Some(Stage::Admit));
@@ -201,7 +202,7 @@ impl Worker<'_> {
                         return Ok(Ending::NotNeeded);
                     }
                 }
-                () = tokio::time::sleep(alarm.since(Time::now())) => {}
+                () = tokio::time::sleep(alarm.since(clock::now())) => {}
                 _ = terminate.recv() => return Ok(Ending::Stopped),
                 _ = interrupt.recv() => return Ok(Ending::Stopped),
             }
@@ -241,7 +242,7 @@ impl Worker<'_> {
         if self.stamps.as_ref().is_some_and(|stamps| !stamps.changed()) && self.setup.is_ok() {
             return Ok(None);
         }
-        let (began, paths) = (Time::now(), self.paths.again());
+        let (began, paths) = (clock::now(), self.paths.again());
         let config = Config::load(&paths);
         match &config {
             Ok(config) => {
@@ -257,7 +258,7 @@ impl Worker<'_> {
         self.setup =
             config.map(|config| Rc::new(Setup::new(config, Mode::Worker, self.http.clone(), self.store.clone())));
         if self.setup.is_ok() {
-            self.store.unpark(Time::now())?;
+            self.store.unpark(clock::now())?;
             self.pump.lanes.resume();
         }
         Ok(None)

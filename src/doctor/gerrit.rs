@@ -3,8 +3,9 @@
 use super::Listener;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::gerrit::{Gerrit, locate};
-use crate::http::{Fault, Http};
+use crate::gerrit::Gerrit;
+use crate::http::{Http, RequestError};
+use crate::locate::locate;
 
 pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mut dyn Listener) {
     let (http, settings) = (Http::default(), &config.settings);
@@ -21,12 +22,12 @@ pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mu
                 format!("Gerrit calls the account `{own}`, so our own comments would not be recognised"),
                 format!("set `username = {own}` under [gerrit]"),
             ),
-            Err(fault) => return out.on("account").problem(fault),
+            Err(error) => return out.on("account").problem(error),
         }
         for group in &settings.chatops.allow_groups {
             match gerrit.is_member(username, group).await {
                 Ok(_) => out.on("groups").ok(format!("the members of `{group}` can be looked up")),
-                Err(fault) => out.on("groups").trouble(format!("group `{group}`"), fault.trouble),
+                Err(error) => out.on("groups").trouble(format!("group `{group}`"), error.problem),
             }
         }
     }
@@ -36,7 +37,7 @@ pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mu
     if let Some(label) = settings.report.vote.as_deref().filter(|_| settings.username().is_some()) {
         let scopes = if projects.is_empty() { vec![None] } else { projects.iter().map(Some).collect() };
         for project in scopes {
-            vote(&gerrit, label, project, out).await.unwrap_or_else(|fault| out.on("vote").problem(fault));
+            vote(&gerrit, label, project, out).await.unwrap_or_else(|error| out.on("vote").problem(error));
         }
     }
 }
@@ -45,7 +46,7 @@ async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
     const CURE: &str = "set `username` and `password` under [gerrit] to an account that may read the projects, or \
                         `visibility_check = false`";
     let sees = async {
-        Ok::<_, Fault>(
+        Ok::<_, RequestError>(
             !gerrit.page("status:open OR status:merged", 0, 1).await?.is_empty() || gerrit.shows_projects().await?,
         )
     };
@@ -54,16 +55,22 @@ async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
         Ok(false) => {
             out.on("visibility").fail("Gerrit hides everything from us, so every change is held as private", CURE)
         }
-        Err(fault) if fault.is(401) || fault.is(403) => {
-            out.on("visibility").fail(format!("{}, so private changes are not recognised", fault.trouble.cause), CURE);
+        Err(error) if error.is(401) || error.is(403) => {
+            out.on("visibility")
+                .fail(format!("{}, so private changes are not recognised", error.problem.message), CURE);
         }
-        Err(fault) => out
+        Err(error) => out
             .on("visibility")
-            .warn(format!("the private check may not work: {}", fault.trouble.cause), "check Gerrit's address"),
+            .warn(format!("the private check may not work: {}", error.problem.message), "check Gerrit's address"),
     }
 }
 
-async fn vote(gerrit: &Gerrit<'_>, label: &str, project: Option<&String>, out: &mut dyn Listener) -> Result<(), Fault> {
+async fn vote(
+    gerrit: &Gerrit<'_>,
+    label: &str,
+    project: Option<&String>,
+    out: &mut dyn Listener,
+) -> Result<(), RequestError> {
     let scope = project.map(|project| format!(" project:\"{}\"", project.replace('"', ""))).unwrap_or_default();
     let Some(change) = gerrit.page(&format!("status:open{scope}"), 0, 1).await?.pop() else {
         out.on("vote").skip(

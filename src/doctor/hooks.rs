@@ -3,7 +3,7 @@
 use super::{Listener, Verdict};
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::site::{HookState, Site};
 
 pub fn find_site(paths: &Paths, out: &mut dyn Listener) -> Option<Site> {

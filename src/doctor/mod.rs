@@ -13,7 +13,6 @@ use serde::Serialize;
 
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::http::Trouble;
 use crate::problem::Problem;
 use crate::site::Site;
 
@@ -79,8 +78,8 @@ impl Topic<'_> {
         self.fail(message, hint);
     }
 
-    fn trouble(self, subject: impl std::fmt::Display, trouble: Trouble) {
-        self.fail(format!("{subject}: {}", trouble.cause), trouble.cure);
+    fn trouble(self, subject: impl std::fmt::Display, trouble: Problem) {
+        self.fail(format!("{subject}: {}", trouble.message), trouble.hint);
     }
 }
 

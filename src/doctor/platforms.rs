@@ -4,16 +4,17 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 use super::{Listener, Verdict};
+use crate::clock;
 use crate::config::Config;
-use crate::config::host::{Host, Platform};
-use crate::http::{Class, Fault, Http};
+use crate::domain::names;
+use crate::domain::repo::{Host, Platform};
+use crate::domain::route::Source;
+use crate::http::{Class, Http, RequestError};
 use crate::lint::{self, Severity};
-use crate::plan::names;
-use crate::plan::route::Source;
 use crate::platform::{Ask, Client, Clients, Urgency};
 use crate::store::Store;
 use crate::text;
-use crate::time::{DAY, MINUTE, Time, spoken};
+use crate::time::{DAY, MINUTE, spoken};
 
 /// Gerrit's own repositories have no workflows.
 const INTERNAL: [&str; 2] = ["All-Projects", "All-Users"];
@@ -50,12 +51,12 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
             {
                 let context = lint::Context { filters: filters.clone(), in_required_repo: source.required.is_some() };
                 match repository(&client, source, &context, !named.is_empty(), out).await {
-                    Err(Fault { class: Class::Paced(_) | Class::RateLimited(_), trouble, .. }) => {
+                    Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
                         out.on("mirror")
-                            .skip(format!("{repo} and the rest: {}", trouble.cause), "name the projects to check");
+                            .skip(format!("{repo} and the rest: {}", problem.message), "name the projects to check");
                         working.remove(host);
                     }
-                    Err(fault) => out.on("mirror").trouble(source.repo(), fault.trouble),
+                    Err(error) => out.on("mirror").trouble(source.repo(), error.problem),
                     Ok(()) => {}
                 }
             }
@@ -64,7 +65,7 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
 }
 
 async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> bool {
-    let (section, now, cure) = (&host.section, Time::now(), "create a new one and put it in its place");
+    let (section, now, cure) = (&host.section, clock::now(), "create a new one and put it in its place");
     let tried = client.try_credential().await;
     match &tried {
         Ok(Some(expiry)) if *expiry < now + 14 * DAY => {
@@ -73,17 +74,17 @@ async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> boo
         }
         Ok(Some(expiry)) => out.on("token").ok(format!("the token of [{section}] is valid until {expiry}")),
         Ok(None) => out.on("token").ok(format!("[{section}] does not reject its credential")),
-        Err(fault) => out.on("token").trouble(format!("[{section}]"), fault.trouble.clone()),
+        Err(error) => out.on("token").trouble(format!("[{section}]"), error.problem.clone()),
     }
     tried.is_ok()
 }
 
 /// Waits out our own pacing, but not the platform's hourly limit.
-async fn patiently<T>(call: impl AsyncFn() -> Result<T, Fault>) -> Result<T, Fault> {
+async fn patiently<T>(call: impl AsyncFn() -> Result<T, RequestError>) -> Result<T, RequestError> {
     loop {
         match call().await {
-            Err(Fault { class: Class::Paced(until), .. }) if until <= Time::now() + MINUTE => {
-                tokio::time::sleep(until.since(Time::now())).await;
+            Err(RequestError { class: Class::Paced(until), .. }) if until <= clock::now() + MINUTE => {
+                tokio::time::sleep(until.since(clock::now())).await;
             }
             other => return other,
         }
@@ -96,9 +97,9 @@ async fn repository(
     context: &lint::Context,
     is_named: bool,
     out: &mut dyn Listener,
-) -> Result<(), Fault> {
+) -> Result<(), RequestError> {
     let repo = source.repo();
-    let ask = || Ask { repo: &repo.path, since: Time::now(), urgency: Urgency::Background };
+    let ask = || Ask { repo: &repo.path, since: clock::now(), urgency: Urgency::Background };
     let Some(listing) = patiently(async || client.workflows(ask(), None).await).await? else {
         if source.required.is_none() {
             let verdict = if is_named { Verdict::Fail } else { Verdict::Warn };
@@ -132,11 +133,11 @@ async fn repository(
             (None, Platform::GitLab) => lint::check_name(file, context),
             (None, Platform::GitHub) => match patiently(async || client.github_file(ask(), file).await).await {
                 Ok(bytes) => lint::check(file, &text::decode(&bytes), context),
-                Err(fault) if fault.class != Class::Permanent => return Err(fault),
-                Err(fault) => {
+                Err(error) if error.class != Class::Permanent => return Err(error),
+                Err(error) => {
                     let cure =
                         "give the credential read access to Contents, or check that the file is on the default branch";
-                    out.on("workflow").skip(format!("{repo}: cannot read {file}: {}", fault.trouble.cause), cure);
+                    out.on("workflow").skip(format!("{repo}: cannot read {file}: {}", error.problem.message), cure);
                     continue;
                 }
             },

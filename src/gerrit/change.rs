@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use crate::event::{ChangeId, ChangeNumber, Hook, Notice, Patchset, Revision};
+use crate::domain::event::{ChangeId, ChangeNumber, Hook, Notice, Patchset, Revision};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "UPPERCASE")]

@@ -1,25 +1,22 @@
 //! Gerrit's REST API.
 
+mod access;
 mod change;
-mod locate;
+mod groups;
+mod rest;
 
 use std::collections::HashMap;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 pub use change::{Change, Status};
-pub use locate::locate;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
 use crate::config::settings::{Account, GerritSettings};
-use crate::event::{ChangeNumber, ChangeUrl, Revision};
-use crate::http::{Class, Fault, Http, Request, address, segment, unless_missing};
+use crate::domain::event::{ChangeNumber, ChangeUrl, Revision};
+use crate::http::{Class, Http, RequestError, segment, unless_missing};
 use crate::problem::Problem;
-use crate::secret::Secret;
-use crate::time::{SECOND, Time};
+use crate::time::Time;
 
 const MAX_PAGES: usize = 1000;
 
@@ -56,7 +53,7 @@ impl<'a> Gerrit<'a> {
         Ok(Self::at(http, settings, base))
     }
 
-    fn at(http: &'a Http, settings: &'a GerritSettings, base: Url) -> Self {
+    pub fn at(http: &'a Http, settings: &'a GerritSettings, base: Url) -> Self {
         Self { http, base, account: settings.account.as_ref() }
     }
 
@@ -71,7 +68,7 @@ impl<'a> Gerrit<'a> {
     /// `None` if the change is hidden from us or does not exist; Gerrit answers alike for both.
     ///
     /// Prefer the bare number for `id`: some front servers answer 404 to the `%2F` in the longer forms.
-    pub async fn change(&self, id: &str, detail: Detail) -> Result<Option<Change>, Fault> {
+    pub async fn change(&self, id: &str, detail: Detail) -> Result<Option<Change>, RequestError> {
         let option = match detail {
             Detail::CurrentRevision => "CURRENT_REVISION",
             Detail::AllRevisions => "ALL_REVISIONS",
@@ -83,7 +80,7 @@ impl<'a> Gerrit<'a> {
     }
 
     /// The paths that a patch set touches, with the old names of renamed files.
-    pub async fn files(&self, number: ChangeNumber, revision: &Revision) -> Result<Vec<String>, Fault> {
+    pub async fn files(&self, number: ChangeNumber, revision: &Revision) -> Result<Vec<String>, RequestError> {
         #[derive(Deserialize)]
         struct File {
             old_path: Option<String>,
@@ -96,12 +93,12 @@ impl<'a> Gerrit<'a> {
     }
 
     /// The changes that a query finds, each with its current revision. `most` bounds a page.
-    pub async fn page(&self, query: &str, skip: usize, most: usize) -> Result<Vec<Change>, Fault> {
+    pub async fn page(&self, query: &str, skip: usize, most: usize) -> Result<Vec<Change>, RequestError> {
         let (skip, most) = (skip.to_string(), most.to_string());
         self.call("changes/", &[("q", query), ("o", "CURRENT_REVISION"), ("n", &most), ("S", &skip)], None).await
     }
 
-    pub async fn updated_since(&self, time: Time) -> Result<Vec<Change>, Fault> {
+    pub async fn updated_since(&self, time: Time) -> Result<Vec<Change>, RequestError> {
         let query = format!("after:\"{} +0000\"", time.to_string().replace('T', " ").trim_end_matches('Z'));
         let mut changes: Vec<Change> = Vec::new();
         for _ in 0..MAX_PAGES {
@@ -112,79 +109,21 @@ impl<'a> Gerrit<'a> {
                 return Ok(changes);
             }
         }
-        Err(Fault::new(
+        Err(RequestError::new(
             Class::Permanent,
             format!("Gerrit lists over {MAX_PAGES} pages of changes"),
             "ask for less time",
         ))
     }
 
-    /// Whether a user is in a group, or in one that it includes.
-    pub async fn is_member(&self, username: &str, group: &str) -> Result<bool, Fault> {
-        let holds = |rows: Vec<Value>, keys: &[&str], wanted: &str| {
-            rows.iter()
-                .any(|row| keys.iter().any(|key| row[key].as_str().is_some_and(|it| it.eq_ignore_ascii_case(wanted))))
-        };
-        match self.call(&format!("groups/{}/members/", segment(group)), &[("recursive", "")], None).await {
-            Ok(members) => Ok(holds(members, &["username"], username)),
-            // A group from LDAP or the like has no member list, but the user's own list may show it.
-            Err(fault) if fault.is(405) => {
-                let groups = self.call(&format!("accounts/{}/groups", segment(username)), &[], None).await?;
-                Ok(holds(groups, &["name", "id"], group))
-            }
-            Err(fault) if fault.is(404) => {
-                Err(fault.cured_by("make the group in `allow_groups` visible to the account"))
-            }
-            Err(fault) => Err(fault),
-        }
-    }
-
     /// Posts a review, and returns the votes that Gerrit took.
-    pub async fn review(&self, number: ChangeNumber, commit: &Revision, review: &Review) -> Result<Value, Fault> {
+    pub async fn review(
+        &self,
+        number: ChangeNumber,
+        commit: &Revision,
+        review: &Review,
+    ) -> Result<Value, RequestError> {
         let path = format!("changes/{number}/revisions/{}/review", commit.as_str());
         Ok(self.call::<Value>(&path, &[], Some(json!(review))).await?["labels"].take())
-    }
-
-    pub async fn shows_projects(&self) -> Result<bool, Fault> {
-        Ok(!self.call::<HashMap<String, Value>>("projects/", &[("n", "1")], None).await?.is_empty())
-    }
-
-    pub async fn own_username(&self) -> Result<String, Fault> {
-        let account: Value = self.call("accounts/self", &[], None).await?;
-        Ok(account["username"].as_str().unwrap_or_default().to_owned())
-    }
-
-    /// The values that the account may give a label on an open change.
-    pub async fn permitted_votes(&self, number: ChangeNumber, label: &str) -> Result<Vec<i8>, Fault> {
-        let change: Value = self.call(&format!("changes/{number}"), &[("o", "DETAILED_LABELS")], None).await?;
-        let values = change["permitted_labels"][label].as_array().into_iter().flatten();
-        Ok(values.filter_map(|value| value.as_str()?.trim().parse().ok()).collect())
-    }
-
-    async fn call<T: DeserializeOwned>(
-        &self,
-        path: &str,
-        query: &[(&str, &str)],
-        body: Option<Value>,
-    ) -> Result<T, Fault> {
-        let credential = match self.account {
-            Some(account) => {
-                let pair = format!("{}:{}", account.username, account.password.load()?.expose());
-                Some(("Basic", Secret::new(STANDARD.encode(pair))))
-            }
-            None => None,
-        };
-        let prefix = if credential.is_some() { "a/" } else { "" };
-        let url = address(&self.base, &format!("{prefix}{path}"), query);
-        let headers = vec![("accept", "application/json".to_owned())];
-        let reply =
-            self.http.send(&Request { logger: "gerrit", url, body, credential, headers, timeout: 10 * SECOND }).await?;
-        if reply.status.is_success() {
-            return reply.json("Gerrit");
-        }
-        let text = String::from_utf8_lossy(&reply.body);
-        let message = text.lines().next().filter(|line| !line.starts_with(['<', '{'])).unwrap_or_default();
-        let fault = Fault::of_reply(&reply, "Gerrit", message, Time::now());
-        Err(if fault.is(401) { fault.cured_by("correct `username` and `password` under [gerrit]") } else { fault })
     }
 }

@@ -1,17 +1,18 @@
 //! HTTP for all three services: timeouts, size limits, and where a credential may go.
 
-mod fault;
+mod error;
 
 use std::cell::OnceCell;
 use std::time::Duration;
 
-pub use fault::{Class, Fault, Trouble, unless_missing};
+pub use error::{Class, RequestError, unless_missing};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use reqwest::{Client, Method, StatusCode};
 use serde::de::DeserializeOwned;
-use url::{Host, Url};
+use url::Url;
 
+use crate::loopback::{is_confidential, is_loopback};
 use crate::secret::Secret;
 use crate::time::{MINUTE, SECOND};
 
@@ -47,11 +48,11 @@ pub struct Reply {
 
 impl Http {
     /// Any status is a reply. Redirects are followed, with a credential only within its origin.
-    pub async fn send(&self, request: &Request) -> Result<Reply, Fault> {
+    pub async fn send(&self, request: &Request) -> Result<Reply, RequestError> {
         let mut url = request.url.clone();
         if request.credential.is_some() && !is_confidential(&url) {
             let cause = format!("{} is plain http, which would expose the credential", origin(&url));
-            return Err(Fault::new(Class::Setup, cause, "use an https address, or one on loopback"));
+            return Err(RequestError::new(Class::Setup, cause, "use an https address, or one on loopback"));
         }
         for _ in 0..=MAX_REDIRECTS {
             let reply = self.exchange(request, &url).await?;
@@ -63,10 +64,10 @@ impl Http {
             url = if request.credential.is_some() { same_origin(&url, target)? } else { target };
         }
         let cause = format!("{} redirects more than {MAX_REDIRECTS} times", origin(&url));
-        Err(Fault::new(Class::Permanent, cause, "set the address to the one that the server uses"))
+        Err(RequestError::new(Class::Permanent, cause, "set the address to the one that the server uses"))
     }
 
-    async fn exchange(&self, request: &Request, url: &Url) -> Result<Reply, Fault> {
+    async fn exchange(&self, request: &Request, url: &Url) -> Result<Reply, RequestError> {
         let was_write = request.body.is_some();
         let method = if was_write { Method::POST } else { Method::GET };
         let mut builder = self.client(url)?.request(method.clone(), url.clone()).timeout(request.timeout);
@@ -74,8 +75,9 @@ impl Http {
             builder = builder.header(*name, value);
         }
         if let Some((scheme, secret)) = &request.credential {
-            let mut value = HeaderValue::from_str(&format!("{scheme} {}", secret.expose()))
-                .map_err(|_| Fault::new(Class::Setup, "the token holds a control character", "paste it again"))?;
+            let mut value = HeaderValue::from_str(&format!("{scheme} {}", secret.expose())).map_err(|_| {
+                RequestError::new(Class::Setup, "the token holds a control character", "paste it again")
+            })?;
             value.set_sensitive(true);
             builder = builder.header(AUTHORIZATION, value);
         }
@@ -85,14 +87,14 @@ impl Http {
             }
             builder = builder.header(CONTENT_TYPE, "application/json").body(body.to_string());
         }
-        let lost = |error| Fault::of_transport(error, &origin(url), was_write);
+        let lost = |error| RequestError::of_transport(error, &origin(url), was_write);
         let mut response = builder.send().await.map_err(lost)?;
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(lost)? {
             if body.len() + chunk.len() > MAX_REPLY_BYTES {
                 let cause = format!("the reply of {} passes the limit of {} MiB", origin(url), MAX_REPLY_BYTES >> 20);
                 let class = if was_write { Class::Unknown } else { Class::Permanent };
-                return Err(Fault::new(class, cause, "check that the address is the API's"));
+                return Err(RequestError::new(class, cause, "check that the address is the API's"));
             }
             body.extend(chunk);
         }
@@ -100,7 +102,7 @@ impl Http {
         Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body, was_write })
     }
 
-    fn client(&self, url: &Url) -> Result<&Client, Fault> {
+    fn client(&self, url: &Url) -> Result<&Client, RequestError> {
         let is_local = url.scheme() == "http" && is_loopback(url);
         let cell = if is_local { &self.local } else { &self.general };
         if let Some(client) = cell.get() {
@@ -123,7 +125,7 @@ impl Http {
         let builder = if is_local { builder.no_proxy().tls_certs_only([]) } else { builder };
         let client = builder.build().map_err(|error| {
             let why = std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
-            Fault::new(
+            RequestError::new(
                 Class::Setup,
                 format!("cannot set up TLS: {why}"),
                 "install CA certificates or set SSL_CERT_FILE",
@@ -146,22 +148,26 @@ impl Reply {
         links.find(|(_, parameters)| parameters.split([';', ',']).any(is_next)).map(|(target, _)| target)
     }
 
-    pub fn json<T: DeserializeOwned>(&self, service: &str) -> Result<T, Fault> {
+    pub fn json<T: DeserializeOwned>(&self, service: &str) -> Result<T, RequestError> {
         // Gerrit puts this before all JSON.
         serde_json::from_slice(self.body.strip_prefix(b")]}'").unwrap_or(&self.body)).map_err(|error| {
             let class = if self.was_write { Class::Unknown } else { Class::Temporary };
-            Fault::new(class, format!("the reply is not {service}'s: {error}"), "check that the address is the API's")
+            RequestError::new(
+                class,
+                format!("the reply is not {service}'s: {error}"),
+                "check that the address is the API's",
+            )
         })
     }
 }
 
 /// `target`, unless following it would hand the credential for `home` to another server.
-pub fn same_origin(home: &Url, target: Url) -> Result<Url, Fault> {
+pub fn same_origin(home: &Url, target: Url) -> Result<Url, RequestError> {
     if target.origin() == home.origin() {
         return Ok(target);
     }
     let cause = format!("{} points to {}, where its credential may not go", origin(home), origin(&target));
-    Err(Fault::new(Class::Permanent, cause, "if that is the same server, set its address in the ini file"))
+    Err(RequestError::new(Class::Permanent, cause, "if that is the same server, set its address in the ini file"))
 }
 
 fn origin(url: &Url) -> String {
@@ -194,19 +200,6 @@ pub fn segment(text: &str) -> String {
 /// Text whose slashes separate parts of a path.
 pub fn segments(text: &str) -> String {
     text.split('/').map(segment).collect::<Vec<_>>().join("/")
-}
-
-/// Whether what is sent there stays between the two ends.
-pub fn is_confidential(url: &Url) -> bool {
-    url.scheme() == "https" || is_loopback(url)
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        name => name == Some(Host::Domain("localhost")),
-    }
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use super::file_name::{Filter, Role};
 use super::files::Checked;
 use super::workflow::Workflow;
 use super::yaml::Node;
-use crate::plan::inputs::TARGET_REPO;
+use crate::domain::inputs::TARGET_REPO;
 
 const HINT: &str = "write `group: ${{ github.workflow }}-${{ inputs.GERRIT_CHANGE_NUMBER }}`";
 /// Words that any workflow might put in its group.

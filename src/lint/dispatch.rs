@@ -3,8 +3,8 @@
 use super::file_name::{Filter, Role};
 use super::workflow::{Trigger, Workflow};
 use super::{Finding, Severity};
-use crate::plan::inputs::{GERRIT_COMMENT, NINE, TARGET_REPO};
-use crate::plan::names;
+use crate::domain::inputs::{GERRIT_COMMENT, NINE, TARGET_REPO};
+use crate::domain::names;
 use crate::text::excerpt;
 
 const DISPATCH: &str = "workflow_dispatch";

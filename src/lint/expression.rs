@@ -8,7 +8,7 @@
 //!
 //! Faulty syntax yields what could be read; reporting it is the job of actionlint.
 
-use crate::plan::inputs::NINE;
+use crate::domain::inputs::NINE;
 
 pub const OPENING: &str = "${{";
 /// Brackets deeper than this are not read. GitHub allows 50.

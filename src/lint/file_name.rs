@@ -5,8 +5,8 @@ use std::fmt;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{Context, Finding, Severity};
-use crate::event::Hook;
-use crate::plan::names;
+use crate::domain::event::Hook;
+use crate::domain::names;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Filter {

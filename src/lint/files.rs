@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Context, Finding, Report};
 use crate::config::git::GitConfig;
-use crate::plan::names::{self, GITHUB_FOLDER, GITLAB_FOLDER};
+use crate::domain::names::{self, GITHUB_FOLDER, GITLAB_FOLDER};
 use crate::problem::Problem;
 use crate::text;
 

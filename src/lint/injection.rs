@@ -7,7 +7,7 @@ use super::file_name::{Filter, Role};
 use super::workflow::{Workflow, entries, steps, uses, with};
 use super::yaml::Node;
 use super::{Finding, Severity};
-use crate::plan::inputs::GERRIT_COMMENT;
+use crate::domain::inputs::GERRIT_COMMENT;
 
 /// An input that can hold `$(…)` and quotes. The others are numbers, hashes, or an administrator's choice.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

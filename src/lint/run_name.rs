@@ -4,7 +4,7 @@ use super::Finding;
 use super::expression::{Piece, pieces};
 use super::file_name::{Filter, Role};
 use super::workflow::Workflow;
-use crate::plan::inputs::GERRIT_COMMENT;
+use crate::domain::inputs::GERRIT_COMMENT;
 
 pub fn check(workflow: &Workflow, role: &Role) -> Option<Finding> {
     let name = pieces(workflow.root.text_of("run-name"));

@@ -5,7 +5,7 @@ use super::file_name::{Filter, Role};
 use super::workflow::{Workflow, steps, uses, with};
 use super::yaml::Node;
 use super::{Finding, Severity};
-use crate::plan::inputs::TARGET_REPO;
+use crate::domain::inputs::TARGET_REPO;
 
 /// Signs, in lower case, that something fetches the patch set.
 const FETCHES: [&str; 5] = ["refspec", "patchset_revision", "refs/changes", "gerrit-change", "git review -d"];

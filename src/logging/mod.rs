@@ -19,10 +19,10 @@ use tracing::{Event, Level, Metadata, Subscriber, span};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::clock;
 use crate::config::ini::Ini;
 use crate::secret::scrub;
 use crate::text::{excerpt, one_line};
-use crate::time::Time;
 
 const ROOT: &str = "gerrit_to_platform";
 /// The worker's log and its one predecessor each stay under this.
@@ -148,7 +148,7 @@ impl Sinks {
         if !is_wanted && worker_log.is_none() {
             return;
         }
-        let (ts, level, message) = (Time::now().to_string(), settings::name(severity), one_line(&scrub(message)));
+        let (ts, level, message) = (clock::wall().to_string(), settings::name(severity), one_line(&scrub(message)));
         let line = if self.settings.json {
             let fields = json!({"ts": ts, "level": level, "cid": cid, "logger": logger, "message": message, "schema_version": "1"});
             format!("{fields}\n")

@@ -13,8 +13,10 @@ use url::Url;
 use super::app::{self, Installations};
 use super::quota::{Meter, Payer};
 use super::slots::{Slot, Slots};
-use crate::config::host::{Credential, Host, HostSettings, PassAs, Platform};
-use crate::http::{Class, Fault, Http, Reply, Request, address, same_origin};
+use crate::clock;
+use crate::config::host::{Credential, HostSettings, PassAs};
+use crate::domain::repo::{Host, Platform};
+use crate::http::{Class, Http, Reply, Request, RequestError, address, same_origin};
 use crate::problem::Problem;
 use crate::secret::Secret;
 use crate::store::{Cached, Store};
@@ -49,7 +51,7 @@ pub struct Turn {
 }
 
 /// The latest read of one address, and when it was sent.
-type SharedRead = Rc<Mutex<Option<(Time, Result<Cached, Fault>)>>>;
+type SharedRead = Rc<Mutex<Option<(Time, Result<Cached, RequestError>)>>>;
 
 /// One host's API.
 pub struct Client {
@@ -99,20 +101,20 @@ impl Client {
     /// What an App signs in with; `None` for a token.
     pub(super) fn app_claim(&self) -> Result<Option<Secret>, Problem> {
         let Credential::App { id, key_file } = &self.credential else { return Ok(None) };
-        app::sign(id, key_file, Time::now()).map(Some)
+        app::sign(id, key_file, clock::now()).map(Some)
     }
 
     pub(super) fn url(&self, path: &str, query: &[(&str, &str)]) -> Url {
         address(&self.base, path, query)
     }
 
-    pub async fn turn(&self, repo: &str) -> Result<Turn, Fault> {
+    pub async fn turn(&self, repo: &str) -> Result<Turn, RequestError> {
         let turn = self.sign_in(repo).await?;
-        self.meter.allow_write(&turn.payer, Time::now())?;
+        self.meter.allow_write(&turn.payer, clock::now())?;
         Ok(turn)
     }
 
-    async fn sign_in(&self, repo: &str) -> Result<Turn, Fault> {
+    async fn sign_in(&self, repo: &str) -> Result<Turn, RequestError> {
         let section = &self.host.section;
         let (token, identity, label) = match &self.credential {
             Credential::Token(source) => {
@@ -136,16 +138,16 @@ impl Client {
         url: Url,
         body: Option<Value>,
         etag: Option<&str>,
-    ) -> Result<Reply, Fault> {
+    ) -> Result<Reply, RequestError> {
         let reply = turn.slot.run(self.exchange(&turn.token, url, body, etag)).await?;
-        let fault = self.fault(&reply);
-        self.meter.observe(&turn.payer, &reply, fault.as_ref(), Time::now());
-        match fault {
-            Some(fault) if fault.is(401) && self.is_app() => {
+        let error = self.error(&reply);
+        self.meter.observe(&turn.payer, &reply, error.as_ref(), clock::now());
+        match error {
+            Some(error) if error.is(401) && self.is_app() => {
                 self.installations.forget(&turn.repo);
-                Err(Fault { class: Class::Temporary, ..fault })
+                Err(RequestError { class: Class::Temporary, ..error })
             }
-            fault => fault.map_or(Ok(reply), Err),
+            error => error.map_or(Ok(reply), Err),
         }
     }
 
@@ -155,7 +157,7 @@ impl Client {
         url: Url,
         body: Option<Value>,
         etag: Option<&str>,
-    ) -> Result<Reply, Fault> {
+    ) -> Result<Reply, RequestError> {
         let (logger, mut headers) = match self.platform() {
             Platform::GitHub => (
                 "github",
@@ -168,27 +170,27 @@ impl Client {
         self.http.send(&Request { logger, url, body, credential, headers, timeout: self.settings.timeout }).await
     }
 
-    pub(super) fn success(&self, reply: Reply) -> Result<Reply, Fault> {
-        self.fault(&reply).map_or(Ok(reply), Err)
+    pub(super) fn success(&self, reply: Reply) -> Result<Reply, RequestError> {
+        self.error(&reply).map_or(Ok(reply), Err)
     }
 
-    fn fault(&self, reply: &Reply) -> Option<Fault> {
+    fn error(&self, reply: &Reply) -> Option<RequestError> {
         if reply.status.is_success() || reply.status == 304 {
             return None;
         }
         let body: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
         let message = ["message", "error", "error_description"].iter().flat_map(|key| texts(&body[key]));
         let message = message.collect::<Vec<_>>().join(" ");
-        let fault = Fault::of_reply(reply, &self.platform().to_string(), &message, Time::now());
+        let error = RequestError::of_reply(reply, &self.platform().to_string(), &message, clock::now());
         let (section, keys) = (&self.host.section, if self.is_app() { "App's id or key" } else { "token" });
         let cure = format!("the {keys} of [{section}] is wrong, expired or revoked: replace it");
-        Some(if fault.is(401) { fault.cured_by(cure) } else { fault })
+        Some(if error.is(401) { error.cured_by(cure) } else { error })
     }
 
     /// A read that is neither shared nor remembered.
-    pub(super) async fn get_afresh(&self, ask: Ask<'_>, url: Url, etag: Option<&str>) -> Result<Reply, Fault> {
+    pub(super) async fn get_afresh(&self, ask: Ask<'_>, url: Url, etag: Option<&str>) -> Result<Reply, RequestError> {
         let turn = self.sign_in(ask.repo).await?;
-        self.meter.allow_read(&turn.payer, ask.urgency, Time::now())?;
+        self.meter.allow_read(&turn.payer, ask.urgency, clock::now())?;
         self.send(&turn, url, None, etag).await
     }
 
@@ -196,12 +198,12 @@ impl Client {
         self.store.cached(url.as_str()).is_ok_and(|cached| cached.is_some())
     }
 
-    pub(super) async fn get<T: Serialize + DeserializeOwned>(&self, ask: Ask<'_>, url: Url) -> Result<T, Fault> {
+    pub(super) async fn get<T: Serialize + DeserializeOwned>(&self, ask: Ask<'_>, url: Url) -> Result<T, RequestError> {
         Ok(self.page(ask, url).await?.0)
     }
 
     /// Every page of a list. `rows` takes a page apart.
-    pub(super) async fn list<P, T>(&self, ask: Ask<'_>, url: Url, rows: fn(P) -> Vec<T>) -> Result<Vec<T>, Fault>
+    pub(super) async fn list<P, T>(&self, ask: Ask<'_>, url: Url, rows: fn(P) -> Vec<T>) -> Result<Vec<T>, RequestError>
     where
         P: Serialize + DeserializeOwned,
     {
@@ -210,7 +212,7 @@ impl Client {
             let page = rows(page);
             // A full last page can gain a successor without changing itself.
             if next.is_none() && page.len() >= PAGE_SIZE {
-                self.store.set_cached(url.as_str(), None, Time::now())?;
+                self.store.set_cached(url.as_str(), None, clock::now())?;
             }
             Ok((page, next))
         };
@@ -222,8 +224,8 @@ impl Client {
         &self,
         ask: Ask<'_>,
         url: Url,
-        rows: impl Fn(&Reply) -> Result<Vec<T>, Fault>,
-    ) -> Result<Vec<T>, Fault> {
+        rows: impl Fn(&Reply) -> Result<Vec<T>, RequestError>,
+    ) -> Result<Vec<T>, RequestError> {
         let read = async |url: &Url| {
             let reply = self.get_afresh(ask, url.clone(), None).await?;
             Ok((rows(&reply)?, reply.next_page().map(String::from)))
@@ -235,8 +237,8 @@ impl Client {
         &self,
         ask: Ask<'_>,
         mut url: Url,
-        read: impl AsyncFn(&Url) -> Result<(Vec<T>, Option<String>), Fault>,
-    ) -> Result<Vec<T>, Fault> {
+        read: impl AsyncFn(&Url) -> Result<(Vec<T>, Option<String>), RequestError>,
+    ) -> Result<Vec<T>, RequestError> {
         url.query_pairs_mut().append_pair("per_page", &PAGE_SIZE.to_string());
         let mut all = Vec::new();
         for _ in 0..MAX_PAGES {
@@ -248,7 +250,7 @@ impl Client {
             }
         }
         let cause = format!("a list of {} passes the limit of {MAX_PAGES} pages", ask.repo);
-        Err(Fault::new(Class::Permanent, cause, "shorten the list, or check `api_url`"))
+        Err(RequestError::new(Class::Permanent, cause, "shorten the list, or check `api_url`"))
     }
 
     /// A conditional read, shared among all for whom it is recent enough.
@@ -256,7 +258,7 @@ impl Client {
         &self,
         ask: Ask<'_>,
         url: Url,
-    ) -> Result<(T, Option<String>), Fault> {
+    ) -> Result<(T, Option<String>), RequestError> {
         let shared = {
             let mut all = self.shared.borrow_mut();
             if all.len() > MAX_SHARED_READS {
@@ -266,25 +268,29 @@ impl Client {
         };
         let mut latest = shared.lock().await;
         // Our own pacing is no answer: a more urgent asker may pass.
-        let is_paced = |fault: &Fault| matches!(fault.class, Class::Paced(_));
+        let is_paced = |error: &RequestError| matches!(error.class, Class::Paced(_));
         let (_, page) = match latest.take() {
             Some((asked, page)) if asked >= ask.since && !page.as_ref().is_err_and(is_paced) => {
                 latest.insert((asked, page))
             }
-            _ => latest.insert((Time::now(), self.revalidate::<T>(ask, url).await)),
+            _ => latest.insert((clock::now(), self.revalidate::<T>(ask, url).await)),
         };
         let page = page.as_ref().map_err(Clone::clone)?;
-        let unreadable = |error: serde_json::Error| Fault::new(Class::Temporary, error.to_string(), "try again");
+        let unreadable = |error: serde_json::Error| RequestError::new(Class::Temporary, error.to_string(), "try again");
         Ok((serde_json::from_str(&page.value).map_err(unreadable)?, page.next.clone()))
     }
 
     /// Only the fields of `T` are kept, which makes the cache small.
-    async fn revalidate<T: Serialize + DeserializeOwned>(&self, ask: Ask<'_>, url: Url) -> Result<Cached, Fault> {
+    async fn revalidate<T: Serialize + DeserializeOwned>(
+        &self,
+        ask: Ask<'_>,
+        url: Url,
+    ) -> Result<Cached, RequestError> {
         let key = url.to_string();
         let known = self.store.cached(&key)?.filter(|known| serde_json::from_str::<T>(&known.value).is_ok());
         let reply = self.get_afresh(ask, url, known.as_ref().map(|known| known.etag.as_str())).await;
-        if known.is_some() && reply.as_ref().is_err_and(|fault| fault.is(404)) {
-            self.store.set_cached(&key, None, Time::now())?;
+        if known.is_some() && reply.as_ref().is_err_and(|error| error.is(404)) {
+            self.store.set_cached(&key, None, clock::now())?;
         }
         let reply = reply?;
         if let Some(known) = known.filter(|_| reply.status == 304) {
@@ -295,7 +301,7 @@ impl Client {
             value: serde_json::to_string(&reply.json::<T>(&self.platform().to_string())?).unwrap_or_default(),
             next: reply.next_page().map(String::from),
         };
-        self.store.set_cached(&key, Some(&page).filter(|page| !page.etag.is_empty()), Time::now())?;
+        self.store.set_cached(&key, Some(&page).filter(|page| !page.etag.is_empty()), clock::now())?;
         Ok(page)
     }
 }

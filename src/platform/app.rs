@@ -13,7 +13,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::Client;
-use crate::http::{Class, Fault, segments};
+use crate::clock;
+use crate::http::{Class, RequestError, segments};
 use crate::problem::Problem;
 use crate::secret::Secret;
 use crate::text;
@@ -27,7 +28,7 @@ pub struct Installations {
 }
 
 impl Installations {
-    pub async fn token(&self, client: &Client, id: &str, key_file: &Path, repo: &str) -> Result<Secret, Fault> {
+    pub async fn token(&self, client: &Client, id: &str, key_file: &Path, repo: &str) -> Result<Secret, RequestError> {
         #[derive(Deserialize)]
         struct Installation {
             id: u64,
@@ -44,7 +45,7 @@ impl Installations {
         if let Some(token) = self.current(repo) {
             return Ok(token);
         }
-        let claim = sign(id, key_file, Time::now())?;
+        let claim = sign(id, key_file, clock::now())?;
         let found =
             client.exchange(&claim, client.url(&format!("repos/{}/installation", segments(repo)), &[]), None, None);
         let installation: Installation = client.success(found.await?)?.json("GitHub")?;
@@ -53,13 +54,13 @@ impl Installations {
             let reply = client.success(client.exchange(&claim, url, Some(json!({})), None).await?)?;
             Ok((reply.json::<Token>("GitHub")?, reply))
         };
-        let (issued, reply) = issue.await.map_err(|fault: Fault| match fault.class {
+        let (issued, reply) = issue.await.map_err(|error: RequestError| match error.class {
             // A second token does no harm.
-            Class::Unknown => Fault { class: Class::Temporary, ..fault },
-            Class::Permanent => Fault { class: Class::Setup, status: None, ..fault },
-            _ => fault,
+            Class::Unknown => RequestError { class: Class::Temporary, ..error },
+            Class::Permanent => RequestError { class: Class::Setup, status: None, ..error },
+            _ => error,
         })?;
-        let (token, now) = (Secret::new(issued.token), Time::now());
+        let (token, now) = (Secret::new(issued.token), clock::now());
         let expires =
             issued.expires_at.as_deref().and_then(Time::parse).map_or(now + HOUR, |at| reply.local_time(at, now));
         self.tokens.borrow_mut().insert(owner(repo), (token.clone(), expires - 5 * MINUTE));
@@ -67,7 +68,11 @@ impl Installations {
     }
 
     fn current(&self, repo: &str) -> Option<Secret> {
-        self.tokens.borrow().get(&owner(repo)).filter(|(_, renew)| *renew > Time::now()).map(|(token, _)| token.clone())
+        self.tokens
+            .borrow()
+            .get(&owner(repo))
+            .filter(|(_, renew)| *renew > clock::now())
+            .map(|(token, _)| token.clone())
     }
 
     pub fn forget(&self, repo: &str) {

@@ -1,17 +1,14 @@
 //! GitHub Actions, on github.com, `*.ghe.com` and Enterprise Server.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use url::Url;
 
 use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
-use crate::http::{Class, Fault, Trouble, segment, segments, unless_missing};
-use crate::plan::inputs::Inputs;
-use crate::plan::names::GITHUB_FOLDER;
-use crate::plan::route::Awaited;
-use crate::plan::selection::{Choice, Workflow};
+use crate::domain::inputs::Inputs;
+use crate::domain::route::Awaited;
+use crate::domain::selection::{Choice, Workflow};
+use crate::http::{RequestError, segment, segments, unless_missing};
 use crate::time::Time;
 
 const RUN_ID_KEY: &str = "return_run_details";
@@ -28,7 +25,7 @@ const CURES: [(&str, &str); 9] = [
     ("answered 404", "check that the workflow is on the default branch and that the credential may write to Actions"),
 ];
 
-fn url(client: &Client, repo: &str, rest: &str, query: &[(&str, &str)]) -> Url {
+pub(super) fn url(client: &Client, repo: &str, rest: &str, query: &[(&str, &str)]) -> Url {
     client.url(&format!("repos/{}{rest}", segments(repo)), query)
 }
 
@@ -41,7 +38,7 @@ struct Repository {
     default_branch: String,
 }
 
-pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, Fault> {
+pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Page {
         workflows: Vec<Row>,
@@ -63,7 +60,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
     };
     // Side by side saves a round trip, but each 404 for a repository that does not exist counts against the limit.
     let both = async { if is_known { tokio::try_join!(list, branch) } else { Ok((list.await?, branch.await?)) } };
-    let found = unless_missing(both.await).map_err(|fault| fault.cured_by_table(&[NO_PERMISSION]))?;
+    let found = unless_missing(both.await).map_err(|error| error.cured_by_table(&[NO_PERMISSION]))?;
     Ok(found.map(|(rows, branch)| {
         // GitHub's own dynamic workflows have no file.
         let with_file = rows.into_iter().filter(|row| !row.path.is_empty() && !row.path.starts_with("dynamic/"));
@@ -76,14 +73,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
     }))
 }
 
-pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
-    let url = url(client, ask.repo, &format!("/contents/{GITHUB_FOLDER}/{}", segment(name)), &[]);
-    let file: Value = client.get_afresh(ask, url, None).await?.json("GitHub")?;
-    let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
-    bytes.ok_or_else(|| Fault::new(Class::Permanent, "GitHub sent no content", "keep the file under 1 MB"))
-}
-
-pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
+pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Ref {
         r#ref: String,
@@ -98,7 +88,7 @@ pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<boo
             let path = format!("/git/matching-refs/{}", segments(name.strip_prefix("refs/").unwrap_or(name)));
             match client.get::<Vec<Ref>>(ask, url(client, ask.repo, &path, &[])).await {
                 // The repository is still empty.
-                Err(fault) if fault.is(409) => Ok(false),
+                Err(error) if error.is(409) => Ok(false),
                 refs => Ok(refs?.iter().any(|found| found.r#ref == *name)),
             }
         }
@@ -112,7 +102,7 @@ pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<boo
     }
 }
 
-pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, Fault> {
+pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, RequestError> {
     #[derive(Deserialize)]
     struct Details {
         workflow_run_id: u64,
@@ -125,10 +115,10 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
             body[RUN_ID_KEY] = true.into();
         }
         match client.send(turn, url.clone(), Some(body), None).await {
-            Err(fault) if asks && (fault.is(422) || fault.is(400)) && fault.says(RUN_ID_KEY) => {
+            Err(error) if asks && (error.is(422) || error.is(400)) && error.says(RUN_ID_KEY) => {
                 client.asks_for_run_id.set(false)
             }
-            Err(fault) => return Err(fault.cured_by_table(&CURES)),
+            Err(error) => return Err(error.cured_by_table(&CURES)),
             Ok(reply) => {
                 let details = reply.json::<Details>("GitHub").ok();
                 return Ok(Start::Started(details.map(|run| RunLink { id: run.workflow_run_id, url: run.html_url })));
@@ -137,7 +127,12 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
     }
 }
 
-pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, Fault> {
+pub async fn runs_since(
+    client: &Client,
+    ask: Ask<'_>,
+    choice: &Choice,
+    since: Time,
+) -> Result<Vec<Listed>, RequestError> {
     #[derive(Deserialize)]
     struct Page {
         workflow_runs: Vec<Row>,
@@ -161,7 +156,7 @@ pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: T
     pages.await
 }
 
-pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progress, Fault> {
+pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progress, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Run {
         status: Option<String>,
@@ -186,7 +181,7 @@ fn conclusion(word: Option<&str>) -> Conclusion {
     }
 }
 
-pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, Fault> {
+pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Page {
         jobs: Vec<Job>,
@@ -202,34 +197,11 @@ pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<
     Ok(failed.map(|job| job.name).collect())
 }
 
-pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), Fault> {
+pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), RequestError> {
     let url = url(client, &turn.repo, &format!("/actions/runs/{run}/cancel"), &[]);
     match client.send(turn, url, Some(json!({})), None).await {
         // It has just ended.
-        Err(fault) if fault.is(409) => Ok(()),
+        Err(error) if error.is(409) => Ok(()),
         sent => sent.map(drop),
     }
-}
-
-pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, Fault> {
-    let reply = match client.app_claim()? {
-        Some(claim) => client.success(client.exchange(&claim, client.url("app", &[]), None, None).await?)?,
-        None => client.get_afresh(ask, client.url("user", &[]), None).await?,
-    };
-    Ok(reply.header("github-authentication-token-expiration").and_then(Time::parse))
-}
-
-pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
-    let reply = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?;
-    let repository: Value = reply.json("GitHub")?;
-    // Only classic tokens tell their scopes.
-    let scopes = reply.header("x-oauth-scopes").map(|scopes| scopes.split(',').map(str::trim).collect::<Vec<_>>());
-    let is_enough = |scope: &&str| *scope == "repo" || (*scope == "public_repo" && repository["private"] == false);
-    Ok(if scopes.is_some_and(|scopes| !scopes.iter().any(is_enough)) {
-        Some(Trouble::new("the token lacks the `repo` scope", "add it, or use a fine-grained token"))
-    } else if !client.is_app() && repository["permissions"]["push"] == false {
-        Some(Trouble::new("the token's user may only read this repository", "give that user write access"))
-    } else {
-        (repository["archived"] == true).then(|| Trouble::new("the repository is archived", "unarchive it"))
-    })
 }

@@ -8,11 +8,11 @@ use url::Url;
 
 use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
 use crate::config::host::PassAs;
-use crate::http::{Class, Fault, Trouble, segment, unless_missing};
-use crate::plan::inputs::Inputs;
-use crate::plan::names::{GITLAB_FOLDER, is_yaml};
-use crate::plan::route::Awaited;
-use crate::plan::selection::{Choice, Workflow};
+use crate::domain::inputs::Inputs;
+use crate::domain::names::{GITLAB_FOLDER, is_yaml};
+use crate::domain::route::Awaited;
+use crate::domain::selection::{Choice, Workflow};
+use crate::http::{Class, RequestError, segment, unless_missing};
 use crate::time::Time;
 
 /// Each release has its own words for a pipeline that its rules left empty.
@@ -24,7 +24,7 @@ const NOTHING_TO_RUN: [&str; 6] = [
     "filtered out by",
     "no jobs",
 ];
-const VARIABLES_FORBIDDEN: &str =
+pub(super) const VARIABLES_FORBIDDEN: &str =
     "set `pass_as = inputs` in the host's section, or let the token's role use pipeline variables in this project";
 const CURES: [(&str, &str); 9] = [
     ("at least one visible job", "have .gitlab-ci.yml include this file when GERRIT_WORKFLOW names it"),
@@ -38,7 +38,7 @@ const CURES: [(&str, &str); 9] = [
     ("answered 403", "give the token the `api` scope and at least the Developer role"),
 ];
 
-fn url(client: &Client, project: &str, rest: &str, query: &[(&str, &str)]) -> Url {
+pub(super) fn url(client: &Client, project: &str, rest: &str, query: &[(&str, &str)]) -> Url {
     client.url(&format!("projects/{}{rest}", segment(project)), query)
 }
 
@@ -49,7 +49,7 @@ struct Project {
     default_branch: Option<String>,
 }
 
-pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, Fault> {
+pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Entry {
         name: String,
@@ -64,7 +64,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
     };
     let tree = url(client, ask.repo, "/repository/tree", &[("path", GITLAB_FOLDER), ("ref", &branch)]);
     let entries: Vec<Entry> = match client.list(ask, tree, identity).await {
-        Err(fault) if fault.is(404) && fault.says("project not found") => return Ok(None),
+        Err(error) if error.is(404) && error.says("project not found") => return Ok(None),
         listed => unless_missing(listed)?.unwrap_or_default(),
     };
     let files = entries.into_iter().filter(|entry| entry.r#type == "blob" && is_yaml(&entry.name));
@@ -74,7 +74,7 @@ pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> R
     }))
 }
 
-pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
+pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Commit {
         id: String,
@@ -98,7 +98,7 @@ pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<boo
     }
 }
 
-pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, Fault> {
+pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, RequestError> {
     #[derive(Deserialize)]
     struct Pipeline {
         id: u64,
@@ -117,17 +117,17 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
             let pipeline = reply.json::<Pipeline>("GitLab").ok();
             Ok(Start::Started(pipeline.map(|pipeline| RunLink { id: pipeline.id, url: pipeline.web_url })))
         }
-        Err(fault) if fault.class != Class::Permanent => Err(fault),
-        Err(fault) if NOTHING_TO_RUN.iter().any(|words| fault.says(words)) => Ok(Start::NothingToRun),
-        Err(fault) if fault.is(400) => Err(fault.cured_by("correct the project's CI files").cured_by_table(&CURES)),
-        Err(fault) => Err(fault.cured_by_table(&CURES)),
+        Err(error) if error.class != Class::Permanent => Err(error),
+        Err(error) if NOTHING_TO_RUN.iter().any(|words| error.says(words)) => Ok(Start::NothingToRun),
+        Err(error) if error.is(400) => Err(error.cured_by("correct the project's CI files").cured_by_table(&CURES)),
+        Err(error) => Err(error.cured_by_table(&CURES)),
     }
 }
 
 /// A moved project redirects reads but refuses writes, which then go by its number.
-async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<crate::http::Reply, Fault> {
+async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<crate::http::Reply, RequestError> {
     match client.send(turn, url(client, &turn.repo, rest, &[]), Some(body.clone()), None).await {
-        Err(fault) if fault.is(405) => {
+        Err(error) if error.is(405) => {
             let project: Project =
                 client.send(turn, url(client, &turn.repo, "", &[]), None, None).await?.json("GitLab")?;
             client.send(turn, url(client, &project.id.to_string(), rest, &[]), Some(body), None).await
@@ -136,7 +136,12 @@ async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<c
     }
 }
 
-pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, Fault> {
+pub async fn runs_since(
+    client: &Client,
+    ask: Ask<'_>,
+    choice: &Choice,
+    since: Time,
+) -> Result<Vec<Listed>, RequestError> {
     #[derive(Deserialize)]
     struct Row {
         id: u64,
@@ -153,7 +158,7 @@ pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: T
     pages.await
 }
 
-pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progress, Fault> {
+pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progress, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Pipeline {
         status: String,
@@ -171,7 +176,7 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     Ok(Progress { conclusion, took: super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref()) })
 }
 
-pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, Fault> {
+pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Job {
         name: String,
@@ -184,33 +189,6 @@ pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<
     Ok(jobs.into_iter().filter(|job| job.status == "failed" && !job.allow_failure).map(|job| job.name).collect())
 }
 
-pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), Fault> {
+pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), RequestError> {
     post(client, turn, &format!("/pipelines/{run}/cancel"), json!({})).await.map(drop)
-}
-
-pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, Fault> {
-    let token: Value =
-        client.get_afresh(ask, client.url("personal_access_tokens/self", &[]), None).await?.json("GitLab")?;
-    if token["scopes"].as_array().is_some_and(|scopes| !scopes.contains(&json!("api"))) {
-        return Err(Fault::new(Class::Setup, "the token lacks the `api` scope", "create one that has it"));
-    }
-    Ok(token["expires_at"].as_str().and_then(Time::parse))
-}
-
-pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
-    let project: Value = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?.json("GitLab")?;
-    let level = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
-    let level = level.into_iter().flatten().max();
-    let needed = match (client.pass_as(), project["ci_pipeline_variables_minimum_override_role"].as_str()) {
-        (PassAs::Variables, Some("no_one_allowed")) => u64::MAX,
-        (PassAs::Variables, Some("owner")) => 50,
-        (PassAs::Variables, Some("maintainer")) => 40,
-        _ => 0,
-    };
-    Ok(if level.is_some_and(|level| level < 30) {
-        Some(Trouble::new("the token's role may not run pipelines", "give it at least the Developer role"))
-    } else {
-        (level.unwrap_or(50) < needed)
-            .then(|| Trouble::new("the project forbids pipeline variables", VARIABLES_FORBIDDEN))
-    })
 }

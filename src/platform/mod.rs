@@ -1,5 +1,15 @@
 //! GitHub and GitLab behind one small interface.
 
+macro_rules! on_platform {
+    ($client:ident.$call:ident($($argument:expr),*)) => {
+        match $client.platform() {
+            Platform::GitHub => github::$call($client, $($argument),*).await,
+            Platform::GitLab => gitlab::$call($client, $($argument),*).await,
+        }
+    };
+}
+
+mod access;
 mod api;
 mod app;
 mod github;
@@ -15,12 +25,13 @@ use std::time::Duration;
 pub use api::{Ask, Client, Turn, Urgency};
 use serde::{Deserialize, Serialize};
 
-use crate::config::host::{Host, Platform};
+use crate::clock;
 use crate::config::settings::Settings;
-use crate::http::{Class, Fault, Http, Reply, Trouble};
-use crate::plan::inputs::Inputs;
-use crate::plan::route::Awaited;
-use crate::plan::selection::{Choice, Workflow};
+use crate::domain::inputs::Inputs;
+use crate::domain::repo::{Host, Platform};
+use crate::domain::route::Awaited;
+use crate::domain::selection::{Choice, Workflow};
+use crate::http::{Http, Reply, RequestError};
 use crate::problem::Problem;
 use crate::store::Store;
 use crate::time::Time;
@@ -55,7 +66,7 @@ pub struct Listed {
 impl Listed {
     /// `None` for a run without a name, which nothing can be told from.
     fn of(reply: &Reply, link: RunLink, name: Option<String>, created: &str) -> Option<Self> {
-        Some(Self { link, name: name?, created: reply.local_time(Time::parse(created)?, Time::now()) })
+        Some(Self { link, name: name?, created: reply.local_time(Time::parse(created)?, clock::now()) })
     }
 }
 
@@ -75,64 +86,35 @@ pub struct Progress {
     pub took: Option<Duration>,
 }
 
-macro_rules! on_platform {
-    ($client:ident.$call:ident($($argument:expr),*)) => {
-        match $client.platform() {
-            Platform::GitHub => github::$call($client, $($argument),*).await,
-            Platform::GitLab => gitlab::$call($client, $($argument),*).await,
-        }
-    };
-}
-
 impl Client {
     /// The workflows that run on `branch`, or on the default branch. `None` if the repository answers 404.
-    pub async fn workflows(&self, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, Fault> {
+    pub async fn workflows(&self, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, RequestError> {
         on_platform!(self.workflows(ask, branch))
     }
 
-    /// A GitHub workflow's file, as it is on the default branch.
-    pub async fn github_file(&self, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, Fault> {
-        github::file(self, ask, name).await
-    }
-
-    pub async fn has(&self, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, Fault> {
+    pub async fn has(&self, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, RequestError> {
         on_platform!(self.has(ask, awaited))
     }
 
-    pub async fn start(&self, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, Fault> {
+    pub async fn start(&self, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, RequestError> {
         on_platform!(self.start(turn, choice, inputs))
     }
 
     /// The runs that may be of this workflow and began about `since` or later.
-    pub async fn runs_since(&self, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, Fault> {
+    pub async fn runs_since(&self, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, RequestError> {
         on_platform!(self.runs_since(ask, choice, since))
     }
 
-    pub async fn progress(&self, ask: Ask<'_>, run: u64) -> Result<Progress, Fault> {
+    pub async fn progress(&self, ask: Ask<'_>, run: u64) -> Result<Progress, RequestError> {
         on_platform!(self.progress(ask, run))
     }
 
-    pub async fn failed_jobs(&self, ask: Ask<'_>, run: u64) -> Result<Vec<String>, Fault> {
+    pub async fn failed_jobs(&self, ask: Ask<'_>, run: u64) -> Result<Vec<String>, RequestError> {
         on_platform!(self.failed_jobs(ask, run))
     }
 
-    pub async fn cancel(&self, turn: &Turn, run: u64) -> Result<(), Fault> {
+    pub async fn cancel(&self, turn: &Turn, run: u64) -> Result<(), RequestError> {
         on_platform!(self.cancel(turn, run))
-    }
-
-    /// Fails if the credential is rejected, else says when it expires, if the platform tells.
-    pub async fn try_credential(&self) -> Result<Option<Time>, Fault> {
-        let ask = Ask { repo: "", since: Time::now(), urgency: Urgency::Dispatch };
-        match on_platform!(self.try_credential(ask)) {
-            // Some kinds of token may not ask about themselves.
-            Err(fault) if fault.class == Class::Permanent && (fault.is(403) || fault.is(404)) => Ok(None),
-            tried => tried,
-        }
-    }
-
-    /// Why starting runs in a repository would be refused, as far as the platform tells without our trying.
-    pub async fn obstacle(&self, ask: Ask<'_>) -> Result<Option<Trouble>, Fault> {
-        on_platform!(self.obstacle(ask))
     }
 }
 

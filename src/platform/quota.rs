@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::Urgency;
 use crate::config::host::Pace;
-use crate::http::{Class, Fault, Reply};
+use crate::http::{Class, Reply, RequestError};
 use crate::store::{Quota, Store};
 use crate::time::{HOUR, MINUTE, SECOND, Time};
 
@@ -34,7 +34,7 @@ impl Meter {
         Self { store, pace, reads: RefCell::default() }
     }
 
-    pub fn allow_read(&self, payer: &Payer, urgency: Urgency, now: Time) -> Result<(), Fault> {
+    pub fn allow_read(&self, payer: &Payer, urgency: Urgency, now: Time) -> Result<(), RequestError> {
         let quota = self.unblocked(payer, now)?;
         let is_low =
             quota.remaining.zip(quota.limit).is_some_and(|(remaining, limit)| remaining < limit / RESERVE_DIVISOR);
@@ -53,30 +53,30 @@ impl Meter {
         Ok(())
     }
 
-    pub fn allow_write(&self, payer: &Payer, now: Time) -> Result<(), Fault> {
+    pub fn allow_write(&self, payer: &Payer, now: Time) -> Result<(), RequestError> {
         self.unblocked(payer, now)?;
         // The extra second covers the difference in travel time between two requests.
         let windows = [(self.pace.per_minute, MINUTE + SECOND), (self.pace.per_hour, HOUR + SECOND)];
         self.store.take_turn(&payer.key, &windows, now)?.map_or(Ok(()), |until| Err(paced(payer, until)))
     }
 
-    fn unblocked(&self, payer: &Payer, now: Time) -> Result<Quota, Fault> {
+    fn unblocked(&self, payer: &Payer, now: Time) -> Result<Quota, RequestError> {
         let quota = self.store.quota(&payer.key)?.unwrap_or_default();
         match quota.blocked_until.filter(|until| *until > now) {
             Some(until) => {
                 let cause = format!("{} asked us to wait until {until}", payer.label);
-                Err(Fault::new(Class::RateLimited(until), cause, "wait for the limit to reset"))
+                Err(RequestError::new(Class::RateLimited(until), cause, "wait for the limit to reset"))
             }
             None => Ok(quota),
         }
     }
 
     /// Learns from a reply. A limit that names no end lasts a minute, and twice as long each time it recurs.
-    pub fn observe(&self, payer: &Payer, reply: &Reply, fault: Option<&Fault>, now: Time) {
+    pub fn observe(&self, payer: &Payer, reply: &Reply, error: Option<&RequestError>, now: Time) {
         let learn = || {
             let known = self.store.quota(&payer.key)?.unwrap_or_default();
-            let told = reply.retry_after(now).filter(|_| fault.is_some()).or(reply.exhausted_until(now));
-            let is_limit = fault.is_some_and(|fault| matches!(fault.class, Class::RateLimited(_)));
+            let told = reply.retry_after(now).filter(|_| error.is_some()).or(reply.exhausted_until(now));
+            let is_limit = error.is_some_and(|error| matches!(error.class, Class::RateLimited(_)));
             let is_new = is_limit && told.is_none() && known.blocked_until.is_none_or(|until| until <= now);
             let guessed = is_new.then(|| now + MINUTE * (1 << known.strikes.min(5)));
             let quota = Quota {
@@ -96,7 +96,7 @@ impl Meter {
     }
 }
 
-fn paced(payer: &Payer, until: Time) -> Fault {
+fn paced(payer: &Payer, until: Time) -> RequestError {
     let cause = format!("holding back until {until}, to stay under the limits of {}", payer.label);
-    Fault::new(Class::Paced(until), cause, "see `starts_per_minute` and `starts_per_hour`")
+    RequestError::new(Class::Paced(until), cause, "see `starts_per_minute` and `starts_per_hour`")
 }

@@ -73,8 +73,8 @@ pub fn items(tasks: &[Task]) -> Vec<Item> {
         let base = Item {
             state: "undelivered".into(),
             is_failure: trouble.is_some(),
-            cause: trouble.map(|trouble| code(&trouble.cause)),
-            cure: trouble.map(|trouble| trouble.cure.clone()),
+            cause: trouble.map(|trouble| code(&trouble.message)),
+            cure: trouble.map(|trouble| trouble.hint.clone()),
             ..Item::default()
         };
         match &task.work {

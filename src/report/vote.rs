@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use crate::plan::trigger::Trigger;
+use crate::domain::trigger::Trigger;
 use crate::store::{EventId, Outcome, Record, RunState, Stage, Status, Task, Work};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 pub use occupant::HookState;
 
 use crate::config::git::GitConfig;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::problem::Problem;
 use crate::text;
 
@@ -106,6 +106,8 @@ fn name_key(hook: Hook) -> &'static str {
         Hook::CommentAdded => "commentAddedHook",
         Hook::ChangeMerged => "changeMergedHook",
         Hook::ChangeAbandoned => "changeAbandonedHook",
+        Hook::ChangeRestored => "changeRestoredHook",
+        Hook::ChangeDeleted => "changeDeletedHook",
     }
 }
 

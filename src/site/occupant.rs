@@ -8,7 +8,7 @@ use std::{env, fmt};
 use nix::unistd::{AccessFlags, access};
 
 use super::wrapper::Wrapper;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 
 /// Enough for any script that we could recognise.
 const HEAD_BYTES: u64 = 64 << 10;

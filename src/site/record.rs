@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::problem::Problem;
 use crate::text;
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::occupant::{Form, Occupant, same_content};
 use super::{entries, is_taken, with_suffix};
-use crate::event::Hook;
+use crate::domain::event::Hook;
 
 const KEPT_SUFFIX: &str = ".before-g2p";
 const ALIAS_FOLDER: &str = "before-g2p";

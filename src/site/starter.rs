@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use crate::config::host::Platform;
 use crate::config::ini::Ini;
 use crate::config::replication::Replication;
 use crate::config::settings::Settings;
+use crate::domain::repo::Platform;
 use crate::problem::Problem;
 
 const TEMPLATE: &str = include_str!("starter.ini");

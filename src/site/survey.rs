@@ -10,7 +10,7 @@ use super::starter::Starter;
 use super::{CONFIG, Site, is_taken};
 use crate::config::paths::Paths;
 use crate::config::replication::Replication;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 use crate::problem::Problem;
 
 /// What both commands work from.

@@ -6,10 +6,11 @@ use rusqlite::{Row, params};
 use serde::{Deserialize, Serialize};
 
 use super::{Store, StoreError, Stored, Task, Work, from_json, to_json, to_word};
-use crate::event::comment::Command;
-use crate::event::{ChangeNumber, Event, Hook, Notice, Patchset};
-use crate::http::Trouble;
-use crate::plan::trigger::Trigger;
+use crate::clock;
+use crate::domain::event::comment::Command;
+use crate::domain::event::{ChangeNumber, Event, Hook, Notice, Patchset};
+use crate::domain::trigger::Trigger;
+use crate::problem::Problem;
 use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -38,7 +39,7 @@ pub struct Record {
     /// The change's current patch set, if the event is about an older one.
     pub newer: Option<Patchset>,
     /// Why it was last held. Unlike a task's status, this outlasts retries and parking.
-    pub held: Option<Trouble>,
+    pub held: Option<Problem>,
     /// When a held event was let through.
     pub released: Option<Time>,
 }
@@ -48,7 +49,7 @@ impl Record {
         let (id, cid) = (EventId::default(), crate::logging::correlation_id());
         let mut record = Self {
             id,
-            received: Time::now(),
+            received: clock::now(),
             cid,
             origin,
             notice,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::queue::{COLUMNS, OPEN, read_task};
 use super::{EventId, Record, Stage, Status, Store, StoreError, Stored, Task, from_word, to_word};
-use crate::event::ChangeNumber;
+use crate::domain::event::ChangeNumber;
 use crate::time::{DAY, Time};
 
 pub const KEPT_FOR: Duration = Duration::from_hours(30 * 24);

@@ -24,7 +24,7 @@ use serde::de::DeserializeOwned;
 pub use task::{Answer, Outcome, Post, Run, RunState, Stage, Status, Task, TaskId, Topic, Work};
 
 use crate::config::paths::Paths;
-use crate::http::{Class, Fault};
+use crate::http::{Class, RequestError};
 use crate::problem::Problem;
 
 /// Entry N takes the format from version N to N + 1. A released entry is never edited.
@@ -67,7 +67,7 @@ impl From<StoreError> for Problem {
     }
 }
 
-impl From<StoreError> for Fault {
+impl From<StoreError> for RequestError {
     fn from(error: StoreError) -> Self {
         Self::new(Class::Temporary, error.to_string(), CURE)
     }

@@ -6,7 +6,8 @@ use super::{
     EventId, Milestone, Record, Stage, Status, Store, StoreError, Stored, Task, TaskId, Work, from_json, from_word,
     to_json, to_word,
 };
-use crate::event::{ChangeNumber, Patchset};
+use crate::clock;
+use crate::domain::event::{ChangeNumber, Patchset};
 use crate::time::Time;
 
 /// Small enough that hooks never wait long for the write lock.
@@ -126,7 +127,7 @@ impl Store {
         if left.is_some() && left != line {
             let sql = "UPDATE tasks SET status = 'waiting', due = ?1, since = ?1
                        WHERE id = (SELECT min(id) FROM tasks WHERE line = ?2) AND status = 'blocked'";
-            self.run(sql, params![Time::now().0, left])?;
+            self.run(sql, params![clock::now().0, left])?;
         }
         Ok(())
     }

@@ -5,12 +5,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::EventId;
-use crate::event::comment::Malformed;
-use crate::event::{Hook, Notice, Patchset};
-use crate::http::Trouble;
-use crate::plan::route::Route;
-use crate::plan::selection::{Choice, Purpose};
+use crate::domain::event::comment::Malformed;
+use crate::domain::event::{Hook, Notice, Patchset};
+use crate::domain::route::Route;
+use crate::domain::selection::{Choice, Purpose};
 use crate::platform::RunLink;
+use crate::problem::Problem;
 use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +28,7 @@ pub struct Task {
     /// Failures in a row.
     pub attempts: u32,
     /// What it waits for, or why it failed.
-    pub trouble: Option<Trouble>,
+    pub trouble: Option<Problem>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,16 +1,12 @@
 //! Why a request failed, and what that means for trying again. Failures are classed here and nowhere else.
 
 use std::error::Error;
-use std::fmt;
 use std::time::Duration;
 
 use reqwest::StatusCode;
-use serde::{Deserialize, Serialize};
 
 use super::Reply;
 use crate::problem::Problem;
-use crate::secret::scrub;
-use crate::text::{excerpt, one_line};
 use crate::time::{DAY, MINUTE, SECOND, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,36 +25,18 @@ pub enum Class {
     Unknown,
 }
 
-/// A failure in words. The cause may quote outside text; the cure is all ours.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Trouble {
-    pub cause: String,
-    pub cure: String,
-}
-
-impl Trouble {
-    pub fn new(cause: impl AsRef<str>, cure: impl Into<String>) -> Self {
-        Self { cause: excerpt(&one_line(&scrub(cause.as_ref())), 600), cure: cure.into() }
-    }
-}
-
-impl fmt::Display for Trouble {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}; {}", self.cause.trim_end_matches('.'), self.cure)
-    }
-}
-
+/// A [`Problem`] that came of a request, with what it means for trying again.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{trouble}")]
-pub struct Fault {
+#[error("{problem}")]
+pub struct RequestError {
     pub class: Class,
     pub status: Option<StatusCode>,
-    pub trouble: Trouble,
+    pub problem: Problem,
 }
 
-impl Fault {
+impl RequestError {
     pub fn new(class: Class, cause: impl AsRef<str>, cure: impl Into<String>) -> Self {
-        Self { class, status: None, trouble: Trouble::new(cause, cure) }
+        Self { class, status: None, problem: Problem::quoting(cause, cure) }
     }
 
     pub fn is(&self, status: u16) -> bool {
@@ -67,11 +45,11 @@ impl Fault {
 
     /// Whether the server's own words hold this lower-case fragment.
     pub fn says(&self, fragment: &str) -> bool {
-        self.status.is_some() && self.trouble.cause.to_lowercase().contains(fragment)
+        self.status.is_some() && self.problem.message.to_lowercase().contains(fragment)
     }
 
     pub fn cured_by(mut self, cure: impl Into<String>) -> Self {
-        self.trouble.cure = cure.into();
+        self.problem.hint = cure.into();
         self
     }
 
@@ -132,22 +110,22 @@ impl Fault {
     }
 }
 
-impl From<Problem> for Fault {
+impl From<Problem> for RequestError {
     fn from(problem: Problem) -> Self {
         Self::new(Class::Setup, problem.message, problem.hint)
     }
 }
 
-impl From<Fault> for Problem {
-    fn from(fault: Fault) -> Self {
-        Self::failed(fault.trouble.cause, fault.trouble.cure)
+impl From<RequestError> for Problem {
+    fn from(error: RequestError) -> Self {
+        Self::failed(error.problem.message, error.problem.hint)
     }
 }
 
 /// `None` in place of a 404.
-pub fn unless_missing<T>(result: Result<T, Fault>) -> Result<Option<T>, Fault> {
+pub fn unless_missing<T>(result: Result<T, RequestError>) -> Result<Option<T>, RequestError> {
     match result {
-        Err(fault) if fault.is(404) => Ok(None),
+        Err(error) if error.is(404) => Ok(None),
         other => other.map(Some),
     }
 }
@@ -207,7 +185,7 @@ mod tests {
             let headers = headers.iter().map(|(name, text)| (HeaderName::from_static(name), text.parse().unwrap()));
             let status = StatusCode::from_u16(status).unwrap();
             let reply = Reply { status, headers: headers.collect(), body: Vec::new(), was_write };
-            assert_eq!(Fault::of_reply(&reply, "It", message, now).class, class, "{status} {message}");
+            assert_eq!(RequestError::of_reply(&reply, "It", message, now).class, class, "{status} {message}");
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Finding Gerrit when no event says where it is.
 
-use super::Gerrit;
 use crate::config::paths::Paths;
 use crate::config::settings::GerritSettings;
-use crate::event::ChangeUrl;
+use crate::domain::event::ChangeUrl;
+use crate::gerrit::Gerrit;
 use crate::http::Http;
 use crate::problem::Problem;
 use crate::site::Site;

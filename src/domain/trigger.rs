@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::names::{COMMENT_HANDLER, MERGE, VERIFY};
 use super::selection::Purpose;
 use crate::config::keywords::Keywords;
-use crate::event::comment::{Command, Comment, Malformed};
-use crate::event::{Hook, Notice};
+use crate::domain::event::comment::{Command, Comment, Malformed};
+use crate::domain::event::{Hook, Notice};
 use crate::problem::Problem;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,9 +29,9 @@ impl Trigger {
         let only = |filter: &str| Self { filters: vec![filter.to_lowercase()], ..Self::default() };
         let text = match (&notice.filter, notice.hook) {
             (Some(filter), _) => return Ok(Some(only(filter))),
-            (None, Hook::PatchsetCreated) => return Ok(Some(only(VERIFY))),
+            (None, Hook::PatchsetCreated | Hook::ChangeRestored) => return Ok(Some(only(VERIFY))),
             (None, Hook::ChangeMerged) => return Ok(Some(only(MERGE))),
-            (None, Hook::ChangeAbandoned) => return Ok(Some(Self::default())),
+            (None, Hook::ChangeAbandoned | Hook::ChangeDeleted) => return Ok(Some(Self::default())),
             (None, Hook::CommentAdded) => notice.comment.as_deref(),
         };
         let is_ours = account.zip(notice.author.as_deref()).is_some_and(|(us, author)| us.eq_ignore_ascii_case(author));

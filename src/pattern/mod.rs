@@ -1,10 +1,12 @@
 //! Administrators' patterns: an exact name, a `prefix*`, or a `^regex` that must match in full.
 
+mod dialect;
+
 use std::cell::OnceCell;
 
+use dialect::Dialect;
 use fancy_regex::{Expr, RegexBuilder};
 
-use super::dialect::Dialect;
 use crate::problem::{Place, Problem};
 use crate::text::excerpt;
 

@@ -1,9 +1,9 @@
 //! Whether a project's rules let an event through. Each verdict names the rule that gave it.
 
-use crate::config::pattern::Pattern;
 use crate::config::rules::{Rule, Rules};
-use crate::event::{Hook, Notice};
+use crate::domain::event::{Hook, Notice};
 use crate::gerrit::Change;
+use crate::pattern::Pattern;
 use crate::problem::Problem;
 
 #[derive(Debug, PartialEq, Eq)]

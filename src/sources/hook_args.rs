@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use super::{ChangeId, ChangeUrl, Hook, Notice, comment};
+use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice, comment};
 use crate::problem::Problem;
 use crate::text::{excerpt, utf8_or_latin1};
 

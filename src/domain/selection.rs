@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::names::{self, MERGE, VERIFY};
 use super::route::Source;
 use super::trigger::Trigger;
-use crate::event::Hook;
+use crate::domain::event::Hook;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Workflow {

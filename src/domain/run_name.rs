@@ -2,9 +2,9 @@
 
 use super::names::holds;
 use super::selection::Choice;
-use crate::config::host::Platform;
-use crate::event::Event;
-use crate::event::comment::Command;
+use crate::domain::event::Event;
+use crate::domain::event::comment::Command;
+use crate::domain::repo::Platform;
 
 pub fn is_ours(name: &str, event: &Event, command: Option<&Command>, choice: &Choice) -> bool {
     let name = name.to_lowercase();

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::selection::Choice;
-use crate::config::host::Platform;
-use crate::event::comment::Command;
-use crate::event::{Event, Hook};
+use crate::domain::event::comment::Command;
+use crate::domain::event::{Event, Hook};
+use crate::domain::repo::Platform;
 
 /// Sent to every workflow.
 pub const NINE: [&str; 9] = [

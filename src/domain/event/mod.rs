@@ -1,12 +1,13 @@
 //! What happened in Gerrit.
 
-pub mod args;
 pub mod comment;
 mod ids;
+mod person;
 
 use std::fmt;
 
 pub use ids::{ChangeId, ChangeNumber, ChangeUrl, Patchset, Revision, change_ref};
+pub use person::Person;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -16,10 +17,20 @@ pub enum Hook {
     CommentAdded,
     ChangeMerged,
     ChangeAbandoned,
+    ChangeRestored,
+    #[value(skip)]
+    ChangeDeleted,
 }
 
 impl Hook {
-    pub const ALL: [Self; 4] = [Self::PatchsetCreated, Self::CommentAdded, Self::ChangeMerged, Self::ChangeAbandoned];
+    pub const ALL: [Self; 6] = [
+        Self::PatchsetCreated,
+        Self::CommentAdded,
+        Self::ChangeMerged,
+        Self::ChangeAbandoned,
+        Self::ChangeRestored,
+        Self::ChangeDeleted,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -27,6 +38,8 @@ impl Hook {
             Self::CommentAdded => "comment-added",
             Self::ChangeMerged => "change-merged",
             Self::ChangeAbandoned => "change-abandoned",
+            Self::ChangeRestored => "change-restored",
+            Self::ChangeDeleted => "change-deleted",
         }
     }
 

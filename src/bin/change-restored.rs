@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    gerrit_to_platform::change_restored()
+}

@@ -1,0 +1,48 @@
+//! From a mirror to the repositories in which an event's workflows are looked for.
+
+use std::time::Duration;
+
+use super::mirrors::Mirror;
+use super::settings::Settings;
+use crate::domain::event::{Event, Hook};
+use crate::domain::repo::Repo;
+use crate::domain::route::{Awaited, Route, Source};
+use crate::problem::Problem;
+
+impl Source {
+    /// The mirror itself, then its required repository.
+    pub fn all_of(mirror: &Repo, settings: &Settings) -> Result<Vec<Self>, Problem> {
+        let required = settings.host(&mirror.host)?.required_repo(mirror.host.platform, &mirror.path);
+        Ok([None]
+            .into_iter()
+            .chain(required.map(Some))
+            .map(|required| Self { mirror: mirror.clone(), required })
+            .collect())
+    }
+}
+
+pub fn routes(mirror: &Mirror, event: &Event, settings: &Settings) -> Result<Vec<Route>, Problem> {
+    let pushed = |name: String| -> Result<Option<(String, Duration)>, Problem> {
+        let mut pushes = Vec::new();
+        for remote in &mirror.remotes {
+            pushes.extend(remote.pushed_as(&name)?.map(|there| (there, remote.delay)));
+        }
+        Ok(pushes.into_iter().min_by_key(|(_, delay)| *delay))
+    };
+    let branch = pushed(event.branch_ref())?;
+    let branch = branch.and_then(|(name, delay)| Some((name.strip_prefix("refs/heads/")?.to_owned(), delay)));
+    let awaited = if event.hook == Hook::ChangeMerged {
+        let commit = event.branch_tip.as_ref().unwrap_or(&event.revision).clone();
+        branch.clone().map(|(branch, delay)| (Awaited::InBranch { branch, commit }, delay))
+    } else {
+        pushed(event.change_ref())?.map(|(name, delay)| (Awaited::Ref { name, commit: event.revision.clone() }, delay))
+    };
+    let (awaited, delay) = awaited.unzip();
+    let route = |source| Route {
+        source,
+        branch: branch.as_ref().map_or(&event.branch, |(name, _)| name).clone(),
+        awaited: awaited.clone(),
+        delay: delay.unwrap_or_default(),
+    };
+    Ok(Source::all_of(&mirror.repo, settings)?.into_iter().map(route).collect())
+}

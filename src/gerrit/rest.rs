@@ -1,0 +1,41 @@
+//! One request to Gerrit: signing in, and reading the reply.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::Gerrit;
+use crate::clock;
+use crate::http::{Request, RequestError, address};
+use crate::secret::Secret;
+use crate::time::SECOND;
+
+impl Gerrit<'_> {
+    pub(super) async fn call<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        query: &[(&str, &str)],
+        body: Option<Value>,
+    ) -> Result<T, RequestError> {
+        let credential = match self.account {
+            Some(account) => {
+                let pair = format!("{}:{}", account.username, account.password.load()?.expose());
+                Some(("Basic", Secret::new(STANDARD.encode(pair))))
+            }
+            None => None,
+        };
+        let prefix = if credential.is_some() { "a/" } else { "" };
+        let url = address(&self.base, &format!("{prefix}{path}"), query);
+        let headers = vec![("accept", "application/json".to_owned())];
+        let reply =
+            self.http.send(&Request { logger: "gerrit", url, body, credential, headers, timeout: 10 * SECOND }).await?;
+        if reply.status.is_success() {
+            return reply.json("Gerrit");
+        }
+        let text = String::from_utf8_lossy(&reply.body);
+        let message = text.lines().next().filter(|line| !line.starts_with(['<', '{'])).unwrap_or_default();
+        let error = RequestError::of_reply(&reply, "Gerrit", message, clock::now());
+        Err(if error.is(401) { error.cured_by("correct `username` and `password` under [gerrit]") } else { error })
+    }
+}

@@ -1,0 +1,42 @@
+//! What a credential may do on GitHub.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde_json::Value;
+
+use crate::domain::names::GITHUB_FOLDER;
+use crate::http::{Class, RequestError, segment};
+use crate::platform::github::url;
+use crate::platform::{Ask, Client};
+use crate::problem::Problem;
+use crate::time::Time;
+
+pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, RequestError> {
+    let url = url(client, ask.repo, &format!("/contents/{GITHUB_FOLDER}/{}", segment(name)), &[]);
+    let file: Value = client.get_afresh(ask, url, None).await?.json("GitHub")?;
+    let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
+    bytes.ok_or_else(|| RequestError::new(Class::Permanent, "GitHub sent no content", "keep the file under 1 MB"))
+}
+
+pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, RequestError> {
+    let reply = match client.app_claim()? {
+        Some(claim) => client.success(client.exchange(&claim, client.url("app", &[]), None, None).await?)?,
+        None => client.get_afresh(ask, client.url("user", &[]), None).await?,
+    };
+    Ok(reply.header("github-authentication-token-expiration").and_then(Time::parse))
+}
+
+pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Problem>, RequestError> {
+    let reply = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?;
+    let repository: Value = reply.json("GitHub")?;
+    // Only classic tokens tell their scopes.
+    let scopes = reply.header("x-oauth-scopes").map(|scopes| scopes.split(',').map(str::trim).collect::<Vec<_>>());
+    let is_enough = |scope: &&str| *scope == "repo" || (*scope == "public_repo" && repository["private"] == false);
+    Ok(if scopes.is_some_and(|scopes| !scopes.iter().any(is_enough)) {
+        Some(Problem::quoting("the token lacks the `repo` scope", "add it, or use a fine-grained token"))
+    } else if !client.is_app() && repository["permissions"]["push"] == false {
+        Some(Problem::quoting("the token's user may only read this repository", "give that user write access"))
+    } else {
+        (repository["archived"] == true).then(|| Problem::quoting("the repository is archived", "unarchive it"))
+    })
+}
