@@ -34,7 +34,8 @@ pub fn inputs(event: &Event, command: Option<&Command>, choice: &Choice) -> Inpu
         event.id.input().to_owned(),
         event.number.to_string(),
         event.url.clone(),
-        event.hook.to_string(),
+        // Workflows know three kinds of event. To them a restored change is a patch set to verify.
+        if event.hook == Hook::ChangeRestored { Hook::PatchsetCreated } else { event.hook }.to_string(),
         event.patchset.to_string(),
         event.revision.as_str().to_owned(),
         event.project.clone(),

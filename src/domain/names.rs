@@ -22,9 +22,10 @@ pub fn is_required(file: &str) -> bool {
     holds(file, "required")
 }
 
-/// Is reported but has no say in the vote.
+/// Is reported but has no say in the vote. The hyphenated spellings count only as words, unlike in `arduino-vote`.
 pub fn is_novote(file: &str) -> bool {
-    holds(file, "novote")
+    let words = format!("-{}-", file.replace(['_', '.'], "-"));
+    holds(file, "novote") || holds(&words, "-no-vote-") || holds(&words, "-non-voting-")
 }
 
 pub fn is_yaml(file: &str) -> bool {

@@ -1,20 +1,64 @@
 //! Recognising a run by its name, for when the platform did not tell us its id.
 
-use super::names::holds;
-use super::selection::Choice;
-use crate::domain::event::Event;
-use crate::domain::event::comment::Command;
-use crate::domain::repo::Platform;
+use std::time::Duration;
 
-pub fn is_ours(name: &str, event: &Event, command: Option<&Command>, choice: &Choice) -> bool {
-    let name = name.to_lowercase();
-    let (number, patchset) = (event.number, event.patchset);
-    let numbered = ['/', ','].iter().any(|mark| holds_numbers(&name, &format!("{number}{mark}{patchset}")));
-    let is_word_part = |c: char| c.is_alphanumeric() || matches!(c, '_' | '-');
-    (numbered || name.contains(event.revision.as_str()))
-        && command.is_none_or(|command| name.split(|c| !is_word_part(c)).any(|word| word == command.name))
-        // GitLab lists all of a project's pipelines together.
-        && (choice.source.mirror.host.platform == Platform::GitHub || holds(&name, &choice.file))
+use super::attempt::{Attempt, AttemptId, AttemptState};
+use super::change::ChangeState;
+use super::lookup::{ListedRun, RunLink};
+use super::repo::Platform;
+use super::request::Request;
+
+/// Both the server's clock and its timestamps come in whole seconds.
+const CLOCK_GRAIN: Duration = Duration::from_secs(2);
+
+/// The run that an attempt started. One that could be another attempt's proves nothing.
+pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Option<RunLink> {
+    let (request, attempt) = state.attempt(id)?;
+    let earliest = *attempt.sent.first()? - CLOCK_GRAIN;
+    let mut found: Vec<&ListedRun> =
+        runs.iter().filter(|run| run.created >= earliest && is_ours(run, state, request, attempt)).collect();
+    found.sort_by_key(|run| run.link.id);
+    let mut claimed_before = 0;
+    for (other_request, other) in state.attempts().filter(|(_, other)| other.id != id) {
+        if other.choice.source.repo() != attempt.choice.source.repo() {
+            continue;
+        }
+        let looks_alike = other.choice.file == attempt.choice.file
+            && other.choice.branch == attempt.choice.branch
+            && other_request.notice.patchset == request.notice.patchset
+            && other_request.command().map(|it| &it.name) == request.command().map(|it| &it.name);
+        if let Some(link) = &other.link {
+            found.retain(|run| run.link.id != link.id);
+        } else if looks_alike && other.sent.last().is_some_and(|sent| *sent >= earliest - CLOCK_GRAIN) {
+            // Two attempts that are both looking take the runs in the order in which they were sent.
+            let is_earlier = (other.sent.first(), other.id) < (attempt.sent.first(), id);
+            let is_interchangeable = other.target == attempt.target && other.lacks_commit == attempt.lacks_commit;
+            let surely_exists = other.has_started();
+            let may_be_first = is_earlier || attempt.state == AttemptState::Unsure;
+            claimed_before += usize::from(may_be_first && (surely_exists || !is_interchangeable));
+        }
+    }
+    found.get(claimed_before).map(|run| run.link.clone())
+}
+
+/// Workflow, change, patch set and branch must all match, each as a whole.
+fn is_ours(run: &ListedRun, state: &ChangeState, request: &Request, attempt: &Attempt) -> bool {
+    let (name, notice, choice) = (run.name.to_lowercase(), &request.notice, &attempt.choice);
+    let Some(patchset) = notice.patchset else { return false };
+    let has_word = |wanted: &str, joins: &[char]| {
+        let words = name.split(|letter: char| !letter.is_alphanumeric() && !joins.contains(&letter));
+        words.into_iter().any(|word| word == wanted)
+    };
+    let numbers = ['/', ','].map(|mark| format!("{}{mark}{patchset}", state.key.number));
+    // One commit can be in changes on several branches, and a required workflow runs on none of them.
+    let has_commit = choice.source.required.is_none() && has_word(notice.revision.as_str(), &[]);
+    // GitLab lists all of a project's pipelines together.
+    let is_of_workflow = choice.source.mirror.host.platform == Platform::GitHub
+        || has_word(&choice.file.to_lowercase(), &['-', '_', '.', '+']);
+    (has_commit || numbers.iter().any(|numbers| holds_numbers(&name, numbers)))
+        && is_of_workflow
+        && run.branch.as_ref().is_none_or(|branch| *branch == choice.branch)
+        && request.command().is_none_or(|command| has_word(&command.name, &['-', '_']))
 }
 
 /// `12/3` is neither in `112/3`, nor in `12/34`, nor in `refs/changes/12/3/1`.

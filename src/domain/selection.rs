@@ -43,6 +43,10 @@ impl Choice {
         format!("refs/heads/{}", self.branch)
     }
 
+    pub fn is_same_check(&self, other: &Self) -> bool {
+        self.file == other.file && self.source == other.source
+    }
+
     pub fn votes(&self) -> bool {
         self.purpose == Purpose::Verify && !names::is_novote(&self.file)
     }
@@ -59,17 +63,31 @@ pub struct Selection {
     pub chosen: Vec<Choice>,
     /// Each other file, and why.
     pub passed_over: Vec<(String, String)>,
+    /// What a new patch set would start here, whatever this trigger asks for.
+    pub verify_files: Vec<String>,
 }
 
-pub fn select(workflows: Vec<Workflow>, source: &Source, branch: &str, hook: Hook, trigger: &Trigger) -> Selection {
-    let mut selection = Selection::default();
+/// `branch` is where the workflows run, and `is_merged` is of the change.
+pub fn select(
+    workflows: &[Workflow],
+    source: &Source,
+    branch: &str,
+    hook: Hook,
+    trigger: &Trigger,
+    is_merged: bool,
+) -> Selection {
+    let (mut selection, verify) = (Selection::default(), Trigger::only(VERIFY));
     for workflow in workflows {
-        match objection(&workflow, source, trigger) {
-            Some(why) => selection.passed_over.push((workflow.file, why)),
+        let file = workflow.file.clone();
+        if objection(workflow, source, &verify).is_none() {
+            selection.verify_files.push(file.clone());
+        }
+        match objection(workflow, source, trigger) {
+            Some(why) => selection.passed_over.push((file, why)),
             None => selection.chosen.push(Choice {
                 source: source.clone(),
-                purpose: purpose(&workflow.file, hook, trigger),
-                file: workflow.file,
+                purpose: purpose(&file, hook, trigger, is_merged),
+                file,
                 id: workflow.id,
                 branch: branch.to_owned(),
             }),
@@ -93,12 +111,16 @@ fn objection(workflow: &Workflow, source: &Source, trigger: &Trigger) -> Option<
     }
 }
 
-fn purpose(file: &str, hook: Hook, trigger: &Trigger) -> Purpose {
-    let verifies = trigger.command.is_none() && names::holds(file, VERIFY);
-    if hook == Hook::ChangeMerged || (trigger.merges() && names::holds(file, MERGE)) {
+/// The file's name decides, never the keyword that reached it: no mix of keywords takes a workflow out of the vote.
+fn purpose(file: &str, hook: Hook, trigger: &Trigger, is_merged: bool) -> Purpose {
+    if hook == Hook::ChangeMerged {
         Purpose::Merge
-    } else if verifies {
+    } else if trigger.command.is_some() {
+        Purpose::Other
+    } else if names::holds(file, VERIFY) && !(is_merged && trigger.merges() && names::holds(file, MERGE)) {
         Purpose::Verify
+    } else if names::holds(file, MERGE) {
+        Purpose::Merge
     } else {
         Purpose::Other
     }

@@ -142,6 +142,10 @@ fn command(line: &str) -> Option<Result<Command, Malformed>> {
     }
     let is_word = |c: char| c.is_alphanumeric() || c == '_';
     let (action, rest) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
+    // `gha-yaml-tidy check` is someone's command line.
+    if action.trim_matches('-').contains('-') || action.trim_end_matches('.').contains(['.', '/']) {
+        return None;
+    }
     let name: String = rest.trim_start().chars().take_while(|&c| is_word(c) || c == '-').collect();
     let why = if action.is_empty() || !action.chars().all(is_word) {
         "the action after gha- must be one word".to_owned()
@@ -186,7 +190,9 @@ mod tests {
     fn the_first_sound_command_wins() {
         let command = read("gha-run\n GHA-Run\u{a0}Perf-2n a=$(b) \ngha-run other").command().unwrap().unwrap();
         assert_eq!((command.name.as_str(), command.line.as_str()), ("perf-2n", "GHA-Run\u{a0}Perf-2n a=$(b)"));
-        assert_eq!(read("try gha-run x").command(), None);
+        for talk in ["try gha-run x", "gha-yaml-tidy check --fix", "gha-tidy.sh all"] {
+            assert_eq!(read(talk).command(), None, "{talk}");
+        }
     }
 
     #[test]

@@ -28,7 +28,6 @@ macro_rules! counted_from_one {
 }
 
 counted_from_one! {
-    /// A change's identity. The Change-Id is none, because cherry-picks share it.
     ChangeNumber
 }
 counted_from_one! {
@@ -37,6 +36,24 @@ counted_from_one! {
 
 impl Patchset {
     pub const FIRST: Self = Self(NonZeroU32::MIN);
+
+    pub fn previous(self) -> Option<Self> {
+        NonZeroU32::new(self.0.get() - 1).map(Self)
+    }
+}
+
+/// A change's identity. The Change-Id is none, because cherry-picks share it, and nor is the number alone, because
+/// an imported project brings its own.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ChangeKey {
+    pub project: String,
+    pub number: ChangeNumber,
+}
+
+impl ChangeKey {
+    pub fn id(&self) -> ChangeId {
+        ChangeId::of(&self.project, self.number)
+    }
 }
 
 pub fn change_ref(number: ChangeNumber, patchset: Patchset) -> String {

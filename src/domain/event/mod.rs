@@ -6,7 +6,7 @@ mod person;
 
 use std::fmt;
 
-pub use ids::{ChangeId, ChangeNumber, ChangeUrl, Patchset, Revision, change_ref};
+pub use ids::{ChangeId, ChangeKey, ChangeNumber, ChangeUrl, Patchset, Revision, change_ref};
 pub use person::Person;
 use serde::{Deserialize, Serialize};
 
@@ -55,6 +55,28 @@ impl fmt::Display for Hook {
     }
 }
 
+/// Rises with each event of a site.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct EventId(pub i64);
+
+/// The way by which an event came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Origin {
+    /// A hook that Gerrit started.
+    Gerrit,
+    Plugin,
+    CatchUp,
+    Shell,
+}
+
+impl Origin {
+    /// It tells of something that happened in Gerrit, and so may also come by another way.
+    pub fn is_gerrits(self) -> bool {
+        self != Self::Shell
+    }
+}
+
 /// All that a hook was told. Gerrit's REST API fills the gaps later, so that a hook needs no network.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Notice {
@@ -70,9 +92,17 @@ pub struct Notice {
     pub kind: Option<String>,
     /// Where the branch stood after a merge.
     pub branch_tip: Option<Revision>,
-    /// The commenter's username.
-    pub author: Option<String>,
+    /// Who uploaded, commented or pressed a button.
+    #[serde(default)]
+    pub actor: Person,
+    /// Tells one owner from another.
+    #[serde(default)]
+    pub owner: String,
+    /// Kept only until it is known what it asks for.
     pub comment: Option<String>,
+    /// Tells one comment from another once its text is gone.
+    #[serde(default)]
+    pub digest: u32,
     /// A filter asked for outright, in place of a keyword.
     pub filter: Option<String>,
     /// From `g2p dispatch`, whose user holds the tokens and needs no permission.
@@ -107,7 +137,9 @@ impl Notice {
             patchset: None,
             kind: None,
             branch_tip: None,
-            author: None,
+            actor: Person::default(),
+            owner: String::new(),
+            digest: 0,
             comment: None,
             filter: None,
             by_administrator: false,
@@ -118,9 +150,26 @@ impl Notice {
         ChangeUrl::parse(self.url.as_deref()?, Some(&self.project)).ok()
     }
 
-    /// The shortest id by which Gerrit knows the change.
-    pub fn key(&self) -> String {
+    /// The digest leaves out all but ASCII letters and digits, since a hook may get the rest as question marks.
+    pub fn set_comment(&mut self, comment: Option<String>) {
+        let said = self.actor.username.iter().chain(&comment).flat_map(|text| text.bytes());
+        self.digest = crc32fast::hash(&said.filter(u8::is_ascii_alphanumeric).collect::<Vec<_>>());
+        self.comment = comment;
+    }
+
+    /// `None` until Gerrit has told the change's number.
+    pub fn key(&self) -> Option<ChangeKey> {
+        Some(ChangeKey { project: self.project.clone(), number: self.number? })
+    }
+
+    /// The change's number, or failing that its id.
+    pub fn short_name(&self) -> String {
         self.number.map_or_else(|| self.id.as_str().to_owned(), |number| number.to_string())
+    }
+
+    /// Who asked for it, in words.
+    pub fn asker(&self) -> String {
+        if self.by_administrator { "an administrator".into() } else { self.actor.to_string() }
     }
 
     /// `None` while there are gaps.
@@ -142,7 +191,7 @@ impl Notice {
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let patchset = self.patchset.map(|patchset| format!("/{patchset}")).unwrap_or_default();
-        write!(f, "{} {}{patchset} in {} on {}", self.hook, self.key(), self.project, self.branch)
+        write!(f, "{} {}{patchset} in {} on {}", self.hook, self.short_name(), self.project, self.branch)
     }
 }
 

@@ -1,0 +1,107 @@
+//! A project's rules, and what they say of an event. Each ruling names the rule that gave it.
+
+use globset::GlobSet;
+
+use super::event::{Hook, Notice};
+use super::lookup::ChangeFacts;
+use crate::pattern::{Pattern, Regex};
+use crate::problem::Problem;
+
+/// In `trusted_uploaders`, it trusts all.
+pub const EVERYONE: &str = "everyone";
+
+/// A setting, with the words that name it in a decision.
+#[derive(Clone, Debug)]
+pub struct Rule<T> {
+    pub value: T,
+    pub name: String,
+}
+
+/// `None` leaves what an earlier section said; an empty value undoes it.
+#[derive(Clone, Debug, Default)]
+pub struct Rules {
+    pub enabled: Option<Rule<bool>>,
+    pub branches: Option<Rule<Vec<Pattern>>>,
+    pub skip_kinds: Option<Rule<Vec<String>>>,
+    pub skip_subject: Option<Rule<Option<Regex>>>,
+    pub skip_wip: Option<Rule<bool>>,
+    pub skip_if_only: Option<Rule<GlobSet>>,
+    pub trusted_uploaders: Option<Rule<Vec<String>>>,
+}
+
+/// Each with its reason.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ruling {
+    /// Nothing runs here, whoever asks.
+    pub off: Option<String>,
+    /// It is skipped if the patch set before it is verified.
+    pub same_code: Option<String>,
+    pub skip: Option<String>,
+    /// The rule that holds it while the change is work in progress.
+    pub wip_rule: Option<String>,
+}
+
+/// The `skip_` rules are for what nobody asked for. Whoever asks by keyword or by hand overrides them.
+fn may_skip(notice: &Notice) -> bool {
+    matches!(notice.hook, Hook::PatchsetCreated | Hook::ChangeRestored) && !notice.by_administrator
+}
+
+impl Rules {
+    pub fn needs_change(&self, notice: &Notice) -> bool {
+        let asks = self.skip_subject.is_some() || self.skip_wip.is_some() || self.skip_if_only.is_some();
+        (may_skip(notice) && asks) || self.trusted().is_some()
+    }
+
+    pub fn needs_files(&self, notice: &Notice) -> bool {
+        may_skip(notice) && self.skip_if_only.as_ref().is_some_and(|rule| !rule.value.is_empty())
+    }
+
+    /// The users and groups whose uploads run at once; `None` if all do.
+    pub fn trusted(&self) -> Option<&[String]> {
+        let names = self.trusted_uploaders.as_ref()?.value.as_slice();
+        let trusts_all = names.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(EVERYONE));
+        (!trusts_all).then_some(names)
+    }
+
+    /// What Gerrit could not tell skips nothing: `facts` is then `None`, and `files` empty.
+    pub fn judge(&self, notice: &Notice, facts: Option<&ChangeFacts>, files: &[String]) -> Result<Ruling, Problem> {
+        let mut ruling = Ruling { off: self.why_off(notice)?, ..Ruling::default() };
+        if !may_skip(notice) {
+            return Ok(ruling);
+        }
+        if let (Some(rule), Some(kind)) = (&self.skip_kinds, &notice.kind)
+            && rule.value.contains(kind)
+        {
+            ruling.same_code = Some(format!("{kind} is among {}", rule.name));
+        }
+        if let Some(rule) = &self.skip_if_only
+            && !files.is_empty()
+            && files.iter().all(|file| rule.value.is_match(file))
+        {
+            ruling.skip = Some(format!("every changed file matches {}", rule.name));
+        }
+        if let (Some(Rule { value: Some(regex), name }), Some(facts)) = (&self.skip_subject, facts)
+            && regex.is_match(&facts.subject)?
+        {
+            ruling.skip = Some(format!("the subject matches {name}"));
+        }
+        ruling.wip_rule = self.skip_wip.as_ref().filter(|rule| rule.value).map(|rule| rule.name.clone());
+        Ok(ruling)
+    }
+
+    fn why_off(&self, notice: &Notice) -> Result<Option<String>, Problem> {
+        // Gerrit names a branch without `refs/heads/`, and any other ref in full.
+        if notice.branch.starts_with("refs/") {
+            return Ok(Some(format!("`{}` is no branch", notice.branch)));
+        }
+        if let Some(rule) = self.enabled.as_ref().filter(|rule| !rule.value) {
+            return Ok(Some(format!("{} turns this project off", rule.name)));
+        }
+        if let Some(rule) = self.branches.as_ref().filter(|rule| !rule.value.is_empty())
+            && !Pattern::any(&rule.value, &notice.branch)?
+        {
+            return Ok(Some(format!("branch `{}` is not among {}", notice.branch, rule.name)));
+        }
+        Ok(None)
+    }
+}
