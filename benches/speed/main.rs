@@ -4,7 +4,6 @@
 
 mod events;
 mod growth;
-#[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/support/mod.rs"]
 mod support;
 

@@ -1,13 +1,20 @@
 //! A stand-in for GitLab's REST API.
 
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use regex::{Captures, Regex};
 use serde_json::{Value, json};
 
+use super::repo::{Repo, Role, Workflow, branch_of};
+use super::run::{Job, Run};
 use super::server::{Request, Response};
-use super::world::{Repo, Run, State, TOKEN, describe, page, refusal};
+use super::world::{State, TOKEN, page, refusal};
 
 /// The number of whichever project has been moved.
 const MOVED_ID: &str = "9";
+const VARIABLES_ROLE: &str = "ci_pipeline_variables_minimum_override_role";
 
 pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
     if request.header("authorization") != format!("Bearer {TOKEN}") {
@@ -25,57 +32,141 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
             )
         }
         _ if repo.moved_to.is_some() => Some(refusal(405, "Non GET methods are not allowed for moved projects")),
-        ("GET", []) => Some(describe(&repo, json!({"id": 9}))),
-        ("GET", ["repository", "tree"])
-            if request.param("path") == ".gitlab/workflows" && !repo.workflows.is_empty() =>
-        {
-            let entry =
-                |file: &str| json!({"name": file, "type": if file.starts_with("folder") { "tree" } else { "blob" }});
-            Some(page(request, repo.workflows.iter().map(|workflow| entry(&workflow.file)).collect(), Value::Array))
-        }
-        ("GET", ["repository", "commits", sha]) => (!repo.is_behind).then(|| Response::new(200, json!({"id": sha}))),
-        ("GET", ["repository", "commits", _, "refs"]) => {
-            Some(Response::new(200, json!([{"type": "branch", "name": if repo.is_behind { "other" } else { "main" }}])))
-        }
+        ("GET", []) => Some(describe(&repo)),
+        ("GET", ["repository", rest @ ..]) => look_in_git(&repo, request, rest),
         ("POST", ["pipeline"]) => Some(start(state, request, name, &repo)),
         ("GET", ["pipelines"]) => {
-            let runs = state.runs.iter().rev().filter(|run| run.repo == name);
+            let is_wanted =
+                |run: &&Run| run.repo == name && ["", branch_of(&run.git_ref)].contains(&request.param("ref"));
+            let runs = state.runs.iter().rev().filter(is_wanted);
             Some(page(request, runs.take(1000).map(pipeline_json).collect(), Value::Array))
         }
-        (_, ["pipelines", id, rest @ ..]) => state.run(id).map(|run| {
-            if rest == ["cancel"] {
-                run.conclusion.get_or_insert("canceled");
-            }
-            let failed = run.failed_jobs.iter().map(|name| json!({"name": name, "status": "failed"}));
-            let jobs: Value =
-                failed.chain([json!({"name": "may fail", "status": "failed", "allow_failure": true})]).collect();
-            Response::new(200, if rest == ["jobs"] { jobs } else { pipeline_json(run) })
-        }),
+        (_, ["pipelines", id, rest @ ..]) => state.run(id).and_then(|run| in_pipeline(run, request, rest)),
         _ => None,
     };
     found.unwrap_or_else(|| refusal(404, "404 Not Found"))
 }
 
-fn start(state: &mut State, request: &Request, name: &str, repo: &Repo) -> Response {
-    let reference = Regex::new(r"\$\$|\$\{?\w+\}?").unwrap();
-    let expand = |text: &str| {
-        reference.replace_all(text, |it: &Captures| if &it[0] == "$$" { "$" } else { "SECRET" }).into_owned()
+fn describe(repo: &Repo) -> Response {
+    let permissions = json!({"project_access": {"access_level": repo.role as u8}, "group_access": null});
+    let mut project = repo.describe(json!({"id": 9, "permissions": permissions}));
+    if repo.role < Role::Maintainer {
+        project.as_object_mut().unwrap().remove(VARIABLES_ROLE);
+    }
+    Response::new(200, project)
+}
+
+fn look_in_git(repo: &Repo, request: &Request, path: &[&str]) -> Option<Response> {
+    let found = match path {
+        ["tree"] => {
+            let workflows = repo.workflows_on(request.param("ref"));
+            if request.param("path") != ".gitlab/workflows" || workflows.is_empty() {
+                return Some(refusal(404, "404 Tree Not Found"));
+            }
+            let entry = |it: &&Workflow| json!({"name": it.file, "type": if it.file.starts_with("folder") { "tree" } else { "blob" }});
+            return Some(page(request, workflows.iter().map(entry).collect(), Value::Array));
+        }
+        ["files", path] => {
+            let workflow = repo.workflow_on(request.param("ref"), path.strip_prefix(".gitlab/workflows/")?)?;
+            json!({"file_path": path, "encoding": "base64", "content": STANDARD.encode(&workflow.text)})
+        }
+        ["branches", branch] if repo.has_branch(branch) => {
+            let is_protected = repo.protected_branches.contains(branch);
+            json!({
+                "name": branch,
+                "protected": is_protected,
+                "can_push": repo.role >= if is_protected { Role::Maintainer } else { Role::Developer },
+                "developers_can_merge": is_protected && repo.developers_can_merge,
+            })
+        }
+        ["branches", _] => return Some(refusal(404, "404 Branch Not Found")),
+        ["commits", sha] if repo.has_commit(sha) => json!({"id": sha}),
+        ["commits", _] => return Some(refusal(404, "404 Commit Not Found")),
+        ["commits", sha, "refs"] => {
+            json!([{"type": "branch", "name": if repo.branch_holds("main", sha) { "main" } else { "other" }}])
+        }
+        _ => return None,
     };
+    Some(Response::new(200, found))
+}
+
+/// Puts `SECRET` for each `$NAME`, `${NAME}` and `%NAME%`. `$$` gives one `$`, but `%%` stays as it is.
+fn expand(text: &str) -> String {
+    let reference = Regex::new(r"\$\$|%%|\$\{?\w+\}?|%[A-Za-z_]\w*%").unwrap();
+    let replace = |found: &Captures| match &found[0] {
+        "$$" => "$",
+        "%%" => "%%",
+        _ => "SECRET",
+    };
+    reference.replace_all(text, replace).into_owned()
+}
+
+fn start(state: &mut State, request: &Request, name: &str, repo: &Repo) -> Response {
+    if repo.role < Role::Developer {
+        return refusal(403, "403 Forbidden");
+    }
+    let git_ref = request.body["ref"].as_str().unwrap();
     let variable = |pair: &Value| (pair["key"].as_str().unwrap().to_owned(), expand(pair["value"].as_str().unwrap()));
     let variables = request.body["variables"].as_array();
-    let values: std::collections::BTreeMap<_, _> = match variables {
+    let values: BTreeMap<_, _> = match variables {
         Some(variables) => variables.iter().map(variable).collect(),
         None => serde_json::from_value(request.body["inputs"].clone()).unwrap(),
     };
-    let workflow = repo.workflows.iter().find(|workflow| workflow.file == values["GERRIT_WORKFLOW"]).unwrap();
-    let is_forbidden =
-        variables.is_some() && repo.facts["ci_pipeline_variables_minimum_override_role"] == "no_one_allowed";
-    match workflow.refusal.or(is_forbidden.then_some("Insufficient permissions to set pipeline variables")) {
-        Some(why) => Response::new(400, json!({"message": {"base": [why]}})),
-        None => Response::new(
-            201,
-            pipeline_json(state.start(name, workflow, request.body["ref"].as_str().unwrap(), values)),
-        ),
+    match admit(repo, branch_of(git_ref), &values["GERRIT_WORKFLOW"], variables.is_some()) {
+        Ok(workflow) => {
+            let run = state.start(name, workflow, git_ref, values);
+            // An input is pasted into the name as it is, and the name is then expanded.
+            if variables.is_none() {
+                run.name = expand(&run.name);
+            }
+            Response::new(201, pipeline_json(run))
+        }
+        Err(why) => Response::new(400, json!({"message": {"base": [why]}})),
+    }
+}
+
+/// The workflow to run, or the words of the refusal.
+fn admit<'a>(repo: &'a Repo, branch: &str, file: &str, has_variables: bool) -> Result<&'a Workflow, String> {
+    let may_set_variables = match repo.facts[VARIABLES_ROLE].as_str() {
+        Some("no_one_allowed") => false,
+        Some("owner") => repo.role >= Role::Owner,
+        Some("maintainer") => repo.role >= Role::Maintainer,
+        _ => true,
+    };
+    let may_merge = repo.role >= Role::Maintainer || repo.developers_can_merge;
+    if has_variables && !may_set_variables {
+        return Err("Insufficient permissions to set pipeline variables".into());
+    } else if !repo.has_branch(branch) {
+        return Err("Reference not found".into());
+    } else if repo.protected_branches.contains(&branch) && !may_merge {
+        return Err(format!("You do not have sufficient permission to run a pipeline on '{branch}'."));
+    } else if repo.is_over_job_limit {
+        return Err("Project exceeded the allowed number of jobs in active pipelines. Retry later.".into());
+    }
+    let workflow =
+        repo.workflow_on(branch, file).ok_or(format!("Local file `.gitlab/workflows/{file}` does not exist!"))?;
+    workflow.refusal.map_or(Ok(workflow), |why| Err(why.into()))
+}
+
+fn in_pipeline(run: &mut Run, request: &Request, path: &[&str]) -> Option<Response> {
+    match path {
+        [] => Some(Response::new(200, pipeline_json(run))),
+        ["cancel"] => {
+            if matches!(run.conclusion, None | Some("manual")) {
+                run.conclusion = Some("canceled");
+            }
+            Some(Response::new(200, pipeline_json(run)))
+        }
+        [list @ ("jobs" | "bridges")] => {
+            let row = |(id, job): &(usize, Job)| {
+                let url = format!("https://gitlab.example/{}/-/jobs/{id}", run.repo);
+                json!({"id": id, "name": job.name, "status": job.conclusion, "allow_failure": job.may_fail, "web_url": url})
+            };
+            let jobs = run.all_jobs("failed", Job { may_fail: true, ..Job::new("may fail", "failed") });
+            let listed = jobs.iter().filter(|(_, job)| job.is_bridge == (*list == "bridges"));
+            Some(page(request, listed.map(row).collect(), Value::Array))
+        }
+        _ => None,
     }
 }
 
@@ -83,6 +174,8 @@ fn pipeline_json(run: &Run) -> Value {
     json!({
         "id": run.id,
         "name": run.name,
+        "ref": branch_of(&run.git_ref),
+        "source": "api",
         "status": run.conclusion.unwrap_or("running"),
         "created_at": run.created.to_rfc3339(),
         "web_url": format!("https://gitlab.example/{}/-/pipelines/{}", run.repo, run.id),

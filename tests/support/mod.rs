@@ -1,9 +1,14 @@
 //! What the tests and the benchmark share: stand-ins for the three services, and a site that uses them.
 
-mod gerrit;
+#![allow(dead_code, unused_imports, reason = "each target that includes this module uses a part of it")]
+
+pub mod change;
+pub mod gerrit;
 pub mod github;
 mod gitlab;
 pub mod home;
+pub mod repo;
+pub mod run;
 pub mod server;
 pub mod site;
 pub mod world;

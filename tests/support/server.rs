@@ -15,7 +15,7 @@ pub struct Request {
     pub method: String,
     /// Still escaped.
     pub path: String,
-    pub query: HashMap<String, String>,
+    pub query: Vec<(String, String)>,
     /// By lower-case name.
     pub headers: HashMap<String, String>,
     pub body: Value,
@@ -45,7 +45,15 @@ impl Request {
     }
 
     pub fn param(&self, name: &str) -> &str {
-        self.query.get(name).map_or("", String::as_str)
+        self.params(name).next().unwrap_or_default()
+    }
+
+    pub fn params(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.query.iter().filter(move |(given, _)| given == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn has_param(&self, name: &str) -> bool {
+        self.params(name).next().is_some()
     }
 }
 

@@ -68,25 +68,49 @@ impl Site {
 
     pub fn change_in(&self, project: &str) -> u32 {
         let changes = &mut self.world.state().changes;
-        let (number, project) = (changes.len() as u32 + 101, project.into());
-        let uploads = vec![Utc::now()];
-        changes.insert(
-            number,
-            Change { number, project, branch: "main".into(), status: "NEW", uploads, ..Change::default() },
-        );
-        number
+        let key = changes.len() as u32 + 101;
+        let change = Change {
+            key,
+            number: key,
+            project: project.into(),
+            branch: "main".into(),
+            status: "NEW",
+            owner: "owner",
+            uploads: vec![Utc::now()],
+            ..Change::default()
+        };
+        changes.insert(key, change);
+        key
+    }
+
+    /// A change with the number of another, as after an import. Returns the key that the other methods take.
+    pub fn twin_in(&self, project: &str, number: u32) -> u32 {
+        let key = self.change_in(project);
+        self.world.edit_change(key, |change| change.number = number);
+        key
     }
 
     /// The hook for the change's current patch set.
     pub fn created(&self, number: u32) -> Call<'_> {
-        let patchset = self.world.state().changes[&number].uploads.len();
-        self.call("patchset-created", number, "uploader").set("kind", "REWORK").set("patchset", &patchset.to_string())
+        let change = self.world.state().changes[&number].clone();
+        let patchset = change.current_patchset();
+        let call =
+            self.call("patchset-created", number, "uploader").set("uploader-username", change.uploader(patchset));
+        call.set("kind", change.kind(patchset)).set("patchset", &patchset.to_string())
+    }
+
+    /// Adds a patch set of this kind. Gerrit copies the vote to a `NO_CODE_CHANGE` or a `NO_CHANGE`.
+    pub fn upload_as(&self, number: u32, kind: &'static str) -> Call<'_> {
+        self.world.edit_change(number, |change| {
+            change.uploads.push(Utc::now());
+            change.kinds.insert(change.uploads.len(), kind);
+        });
+        self.created(number)
     }
 
     /// Adds a patch set.
     pub fn upload(&self, number: u32) -> Call<'_> {
-        self.world.edit_change(number, |change| change.uploads.push(Utc::now()));
-        self.created(number)
+        self.upload_as(number, "REWORK")
     }
 
     pub fn comment(&self, number: u32, text: &str) -> Call<'_> {
@@ -109,23 +133,36 @@ impl Site {
         self.call("change-abandoned", number, "abandoner").set("reason", "")
     }
 
+    pub fn restore(&self, number: u32) -> Call<'_> {
+        self.world.edit_change(number, |change| change.status = "NEW");
+        self.call("change-restored", number, "restorer").set("reason", "")
+    }
+
+    pub fn delete(&self, number: u32) -> Call<'_> {
+        self.world.edit_change(number, |change| change.is_deleted = true);
+        let mut call = self.call("change-deleted", number, "deleter");
+        call.flags.retain(|(name, _)| name != "commit");
+        call
+    }
+
     pub fn link(&self, number: u32) -> String {
-        format!("{}/gerrit/c/{}/+/{number}", self.world.url(), self.world.state().changes[&number].project)
+        let change = &self.world.state().changes[&number];
+        format!("{}/gerrit/c/{}/+/{}", self.world.url(), change.project, change.number)
     }
 
     fn call(&self, hook: &'static str, number: u32, role: &str) -> Call<'_> {
-        let Change { project, branch, uploads, .. } = self.world.state().changes[&number].clone();
+        let change = self.world.state().changes[&number].clone();
         Call { site: self, hook, flags: Vec::new() }
-            .set("change", &format!("{}~{}~I{number:040x}", project.replace('/', "%2F"), branch.replace('/', "%2F")))
+            .set("change", &change.triplet())
             .set("change-url", &self.link(number))
             .set("change-owner", "\"Owner <owner@example.org>\"")
-            .set("change-owner-username", "owner")
-            .set("project", &project)
-            .set("branch", &branch)
+            .set("change-owner-username", change.owner)
+            .set("project", &change.project)
+            .set("branch", &change.branch)
             .set("topic", "")
             .set(role, "\"Dev <dev@example.org>\"")
             .set(&format!("{role}-username"), "dev")
-            .set("commit", &commit(number, uploads.len()))
+            .set("commit", &commit(number, change.current_patchset()))
     }
 
     /// Any program. Whatever it asks of a host that is not on loopback ends at the stand-ins.

@@ -7,68 +7,17 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use chrono::{DateTime, Utc};
+use chrono::Utc;
 use regex::Regex;
 use serde_json::{Value, json};
 
+pub use super::change::{Change, commit};
+pub use super::repo::{Repo, Role, Workflow};
+pub use super::run::{Job, Run};
 use super::server::{Answer, Request, Response, Server};
 use super::{eventually, gerrit, github, gitlab};
 
 pub const TOKEN: &str = "stand-in-token-0001";
-
-#[derive(Clone, Default)]
-pub struct Workflow {
-    pub file: String,
-    pub is_disabled: bool,
-    /// What a dispatch is refused with.
-    pub refusal: Option<&'static str>,
-    /// Its runs' names do not tell the change.
-    pub is_unnamed: bool,
-    pub text: String,
-}
-
-#[derive(Clone, Default)]
-pub struct Repo {
-    pub workflows: Vec<Workflow>,
-    pub default_branch: &'static str,
-    /// Replication has brought nothing yet.
-    pub is_behind: bool,
-    pub moved_to: Option<&'static str>,
-    /// More fields for the description of the repository.
-    pub facts: Value,
-}
-
-#[derive(Clone, Debug)]
-pub struct Run {
-    pub id: usize,
-    pub repo: String,
-    pub file: String,
-    pub git_ref: String,
-    pub inputs: BTreeMap<String, String>,
-    pub name: String,
-    pub created: DateTime<Utc>,
-    pub at: Instant,
-    /// In the platform's own words.
-    pub conclusion: Option<&'static str>,
-    pub failed_jobs: Vec<String>,
-    /// The client was not told that it started.
-    pub is_unconfirmed: bool,
-}
-
-#[derive(Clone, Default)]
-pub struct Change {
-    pub number: u32,
-    pub project: String,
-    pub branch: String,
-    pub subject: String,
-    pub status: &'static str,
-    pub is_private: bool,
-    pub is_wip: bool,
-    /// When each patch set was uploaded.
-    pub uploads: Vec<DateTime<Utc>>,
-    pub submitted: Option<DateTime<Utc>>,
-    pub files: Vec<&'static str>,
-}
 
 #[derive(Clone)]
 pub struct Seen {
@@ -87,8 +36,9 @@ pub type Mischief = Box<dyn FnMut(&str) -> Option<(Answer, bool)> + Send>;
 pub struct State {
     pub repos: HashMap<String, Repo>,
     pub runs: Vec<Run>,
+    /// By key.
     pub changes: BTreeMap<u32, Change>,
-    /// Each with `change` and `revision` added.
+    /// As posted, each with `change` (the key), `patchset`, `revision` and `date` added.
     pub reviews: Vec<Value>,
     pub seen: Vec<Seen>,
     pub mischief: Vec<Mischief>,
@@ -96,6 +46,7 @@ pub struct State {
     /// Added to every reply of a platform.
     pub headers: Vec<(&'static str, String)>,
     pub app: Option<github::App>,
+    pub github: github::Rules,
     pub gerrit: gerrit::Rules,
     pub under_way: usize,
     pub most_under_way: usize,
@@ -104,16 +55,6 @@ pub struct State {
 pub struct World {
     state: Arc<Mutex<State>>,
     server: Server,
-}
-
-pub fn commit(change: u32, patchset: usize) -> String {
-    format!("{change:020x}{patchset:020x}")
-}
-
-impl Run {
-    pub fn input(&self, name: &str) -> &str {
-        self.inputs.get(&format!("GERRIT_{name}")).map_or("", String::as_str)
-    }
 }
 
 impl World {
@@ -189,6 +130,14 @@ impl World {
         }
     }
 
+    /// Ends the same runs as GitHub does when `job` passes its `timeout-minutes`.
+    pub fn time_out(&self, word: &str, job: &str) {
+        for run in self.state().runs.iter_mut().filter(|run| run.file.contains(word) && run.conclusion.is_none()) {
+            run.conclusion = Some("cancelled");
+            run.jobs.push(Job::new(job, "cancelled"));
+        }
+    }
+
     pub fn seen(&self, pattern: &str) -> Vec<Seen> {
         let pattern = Regex::new(pattern).unwrap();
         self.state().seen.iter().filter(|seen| pattern.is_match(&seen.line)).cloned().collect()
@@ -210,6 +159,12 @@ impl World {
         eventually(&format!("a review says {words:?}"), || self.state().reviews.iter().find(holds).cloned())
     }
 
+    /// The vote that a change shows now, be it given or copied.
+    pub fn vote(&self, change: u32) -> i64 {
+        self.state().changes[&change].vote()
+    }
+
+    /// Every vote that was posted, in order.
     pub fn votes(&self) -> Vec<i64> {
         self.state().reviews.iter().filter_map(|review| review["labels"]["Verified"].as_i64()).collect()
     }
@@ -285,9 +240,10 @@ impl State {
         workflow: &Workflow,
         git_ref: &str,
         inputs: BTreeMap<String, String>,
-    ) -> &Run {
+    ) -> &mut Run {
         let input = |name: &str| inputs.get(&format!("GERRIT_{name}")).cloned().unwrap_or_default();
         let told = format!("{}/{} {}", input("CHANGE_NUMBER"), input("PATCHSET_NUMBER"), input("COMMENT"));
+        let had_commit = self.repos[repo].has_commit(&input("PATCHSET_REVISION"));
         self.runs.push(Run {
             id: self.runs.len() + 1,
             repo: repo.to_owned(),
@@ -299,9 +255,12 @@ impl State {
             at: Instant::now(),
             conclusion: None,
             failed_jobs: Vec::new(),
+            jobs: Vec::new(),
             is_unconfirmed: false,
+            is_unqueued: self.github.is_slow_to_queue,
+            had_commit,
         });
-        self.runs.last().unwrap()
+        self.runs.last_mut().unwrap()
     }
 
     pub(super) fn run(&mut self, id: &str) -> Option<&mut Run> {
@@ -316,7 +275,7 @@ pub(super) fn page(request: &Request, rows: Vec<Value>, wrap: impl Fn(Vec<Value>
     let has_more = rows.len() > number * size;
     let response = Response::new(200, wrap(rows.into_iter().skip((number - 1) * size).take(size).collect()));
     let mut query = url::form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs(request.query.iter().filter(|(name, _)| *name != "page").collect::<BTreeMap<_, _>>());
+    query.extend_pairs(request.query.iter().filter(|(name, _)| name != "page"));
     let next = format!(
         "<http://{}{}?{}&page={}>; rel=\"next\"",
         request.header("host"),
@@ -325,11 +284,4 @@ pub(super) fn page(request: &Request, rows: Vec<Value>, wrap: impl Fn(Vec<Value>
         number + 1
     );
     if has_more { response.header("link", next) } else { response }
-}
-
-/// `base` with the repository's own facts.
-pub(super) fn describe(repo: &Repo, mut base: Value) -> Response {
-    base["default_branch"] = repo.default_branch.into();
-    base.as_object_mut().unwrap().extend(repo.facts.as_object().cloned().unwrap_or_default());
-    Response::new(200, base)
 }
