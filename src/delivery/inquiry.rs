@@ -2,8 +2,8 @@
 
 use super::{Mode, Setup};
 use crate::config::settings::ChatOps;
-use crate::domain::event::{Hook, Notice, Patchset};
-use crate::gerrit::{Change, Detail};
+use crate::domain::event::{Hook, Notice, Patchset, Person};
+use crate::gerrit::{Change, Detail, Membership};
 use crate::http::{Class, RequestError};
 
 /// What Gerrit showed of a change.
@@ -99,7 +99,16 @@ pub async fn is_allowed(setup: &Setup, notice: &Notice) -> Result<bool, RequestE
                 "leave out `--workflows`",
             ));
         }
-        match setup.gerrit(notice)?.is_member(author, group).await {
+        let person = Person { username: Some(author.to_owned()), ..Person::default() };
+        let is_member = setup.gerrit(notice)?.membership(&person, group).await.and_then(|found| match found {
+            Membership::NoSuchGroup => Err(RequestError::new(
+                Class::Permanent,
+                "Gerrit shows us no such group",
+                "make the group in `allow_groups` visible to the account",
+            )),
+            _ => Ok(found == Membership::Member),
+        });
+        match is_member {
             Ok(true) => return Ok(true),
             Ok(false) => {}
             Err(fault) => {

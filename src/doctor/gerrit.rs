@@ -25,8 +25,12 @@ pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mu
             Err(error) => return out.on("account").problem(error),
         }
         for group in &settings.chatops.allow_groups {
-            match gerrit.is_member(username, group).await {
-                Ok(_) => out.on("groups").ok(format!("the members of `{group}` can be looked up")),
+            match gerrit.has_usable_group(group).await {
+                Ok(false) => out.on("groups").fail(
+                    format!("group `{group}` does not exist, or is hidden from the account"),
+                    "correct the name, or make the group visible to all",
+                ),
+                Ok(true) => out.on("groups").ok(format!("the members of `{group}` can be looked up")),
                 Err(error) => out.on("groups").trouble(format!("group `{group}`"), error.problem),
             }
         }

@@ -18,6 +18,11 @@ impl Gerrit<'_> {
         Ok(account["username"].as_str().unwrap_or_default().to_owned())
     }
 
+    pub async fn is_administrator(&self) -> Result<bool, RequestError> {
+        let capabilities: Value = self.call("accounts/self/capabilities", &[("q", "administrateServer")], None).await?;
+        Ok(capabilities["administrateServer"] == true)
+    }
+
     /// The values that the account may give a label on an open change.
     pub async fn permitted_votes(&self, number: ChangeNumber, label: &str) -> Result<Vec<i8>, RequestError> {
         let change: Value = self.call(&format!("changes/{number}"), &[("o", "DETAILED_LABELS")], None).await?;

@@ -8,6 +8,7 @@ mod rest;
 use std::collections::HashMap;
 
 pub use change::{Change, Status};
+pub use groups::Membership;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
