@@ -3,7 +3,10 @@
 mod cli;
 mod clock;
 mod config;
-mod delivery;
+mod handlers;
+mod queue;
+mod wake;
+mod worker;
 mod doctor;
 mod domain;
 #[cfg(fuzzing)]

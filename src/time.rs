@@ -1,4 +1,4 @@
-//! Wall-clock time. Deadlines outlive processes, so a monotonic clock cannot hold them.
+//! Points and spans of time, and how they are written.
 
 use std::fmt;
 use std::ops::{Add, Sub};

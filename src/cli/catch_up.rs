@@ -6,19 +6,22 @@ use super::output;
 use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::delivery::{block_on, wake};
-use crate::domain::event::{Hook, Notice};
+use crate::handlers::sweep;
+use crate::queue::executor::block_on;
+use crate::sources::ingest;
+use crate::wake;
+use crate::domain::event::{Hook, Notice, Origin};
 use crate::gerrit::{Change, Gerrit, Status};
 use crate::http::Http;
 use crate::locate::locate;
 use crate::problem::{Exit, Problem};
-use crate::store::{KEPT_FOR, Origin, Record, Store, StoreError};
+use crate::store::{KEPT_FOR, ReceivedEvent, Store, StoreError, Stored};
 use crate::time::{Time, parse_span};
 
 /// Queue the patch sets and merges that Gerrit never told us about
 ///
 /// Gerrit drops the hooks that it has queued when it stops. This never repeats an event, and never reaches back
-/// before the first one on record.
+/// before the first one on record. After a crash Gerrit's index lacks recent changes, so reindex those first.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   g2p catch-up --since 2h --dry-run
@@ -34,7 +37,7 @@ pub struct Args {
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let (config, http) = (Config::load(paths)?, Http::default());
-    let store = Store::open_existing(paths)?;
+    let store = ingest::current_store(paths)?.map(|(store, _)| store);
     let first = store.as_ref().map(Store::first_record).transpose()?.flatten();
     let Some((store, first)) = store.zip(first) else {
         output::line("no event is on record yet, so none can be told to be missing");
@@ -42,16 +45,22 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     };
     let since = first.max(clock::wall() - args.since.min(KEPT_FOR));
     let gerrit = locate(&http, &config.settings.gerrit, paths, None)?;
-    let changes = block_on(async { Ok(gerrit.updated_since(since).await?) })?;
+    let changes = block_on(async {
+        let changes = gerrit.updated_since(since).await?;
+        if !args.dry_run {
+            sweep::correct(&store, &gerrit, &changes).await?;
+        }
+        Ok(changes)
+    })?;
     let mut events: Vec<_> =
         changes.iter().filter_map(|change| last_event(&gerrit, change)).filter(|(at, _)| *at >= since).collect();
     events.sort_by_key(|(at, notice)| (*at, notice.number));
     let mut count = 0;
     for (_, notice) in events {
         let is_missing = store.atomically(|| {
-            let is_missing = store.twins(&notice)?.is_empty();
+            let is_missing = !is_on_record(&store, &notice)?;
             if is_missing && !args.dry_run {
-                store.record(&mut Record::new(notice.clone(), None, Origin::CatchUp), None)?;
+                store.receive(&mut ReceivedEvent::new(notice.clone(), None, Origin::CatchUp), None)?;
             }
             Ok::<_, StoreError>(is_missing)
         })?;
@@ -61,11 +70,19 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         }
     }
     output::line(format!("{count} missing since {since}"));
-    if count > 0 && !args.dry_run {
+    if !args.dry_run && store.has_work()? {
         store.flush()?;
         wake::summon(paths)?;
     }
     Ok(Exit::Done)
+}
+
+fn is_on_record(store: &Store, notice: &Notice) -> Stored<bool> {
+    let state = notice.key().map(|key| store.change(&key)).transpose()?.flatten();
+    Ok(state.is_some_and(|state| match (notice.hook, notice.patchset) {
+        (Hook::PatchsetCreated, Some(patchset)) => state.has_upload(patchset),
+        _ => state.has_merge(),
+    }))
 }
 
 /// The one event of a change that still matters, and when it happened.

@@ -3,19 +3,22 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use super::event_report::EventReport;
 use super::output;
-use super::story::Story;
-use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::delivery::{Mode, block_on, foreground, wake};
-use crate::domain::event::{Hook, Notice};
+use crate::domain::event::{Hook, Notice, Origin};
 use crate::domain::names::is_yaml;
 use crate::domain::selection::Workflow;
 use crate::domain::trigger::Trigger;
+use crate::handlers::Mode;
 use crate::problem::{Exit, Problem};
-use crate::store::{Origin, Record, Store, StoreError};
-use crate::text;
+use crate::queue::executor::block_on;
+use crate::sources::inbox::Reader;
+use crate::sources::ingest::ingest;
+use crate::store::{ReceivedEvent, Store, Stored};
+use crate::worker::foreground;
+use crate::{text, wake};
 
 #[derive(Default, clap::Args)]
 pub struct Options {
@@ -47,69 +50,65 @@ pub fn from_shell(paths: &Paths, notice: Notice, options: &Options) -> Result<Ex
     // Whoever typed this can mend a fault in the configuration and type it again, so nothing is parked.
     let trigger = Trigger::of(&notice, settings.username(), || settings.keywords.clone())?;
     if notice.hook != Hook::ChangeAbandoned {
-        config.routes(&notice.project)?.require_token()?;
+        config.routes(&notice.project)?.require_token(settings)?;
     }
     if notice.url.is_none() && settings.gerrit.url.is_none() {
         return Err(Problem::usage("the change's link is unknown", "give `--change-url`, or set `url` under [gerrit]"));
     }
-    let mut record = Record::new(notice, trigger, Origin::Shell);
+    let mut event = ReceivedEvent::new(notice, trigger, Origin::Shell);
     if options.is_dry() {
-        return dry_run(paths, record, config, options);
+        return dry_run(paths, event, config, options);
     }
-    let store = match Store::open(paths).and_then(|store| foreground::enter(&store, &mut record).map(|()| store)) {
+    let store = match enter(paths, &mut event) {
         Ok(store) => Rc::new(store),
-        Err(error) => return without_store(error, record, config, options),
+        Err(error) => return without_store(&error.into(), event, config, options),
     };
-    let exit = entered(&store, &record, config, Mode::Foreground, options);
+    let exit = entered(&store, &event, config, Mode::Foreground, options);
     if store.has_work()? {
         wake::summon(paths).unwrap_or_else(|problem| tracing::warn!(logger = "worker", "{problem}"));
     }
     exit
 }
 
-/// An event is worth more than its record.
-pub fn without_store(
-    error: StoreError,
-    mut record: Record,
-    config: Config,
-    options: &Options,
-) -> Result<Exit, Problem> {
-    tracing::error!(logger = "store", "{}; delivering directly, with no retry", Problem::from(error));
-    let store = Rc::new(Store::in_memory()?);
-    foreground::enter(&store, &mut record)?;
-    entered(&store, &record, config, Mode::Foreground, options)
+/// After whatever Gerrit has told us before.
+fn enter(paths: &Paths, event: &mut ReceivedEvent) -> Stored<Store> {
+    let store = Store::open(paths)?;
+    ingest(&store, paths, &mut Reader::default())?;
+    foreground::enter(&store, event)?;
+    Ok(store)
 }
 
-/// The real steps, against a store that is thrown away.
-fn dry_run(paths: &Paths, mut record: Record, config: Config, options: &Options) -> Result<Exit, Problem> {
+/// An event is worth more than its record.
+pub fn without_store(why: &Problem, mut event: ReceivedEvent, config: Config, options: &Options) -> Result<Exit, Problem> {
+    tracing::error!(logger = "store", "{why}; delivering directly, with no retry");
+    let store = Rc::new(Store::in_memory()?);
+    foreground::enter(&store, &mut event)?;
+    entered(&store, &event, config, Mode::Foreground, options)
+}
+
+/// The real jobs, on a copy of the change's state that is thrown away.
+fn dry_run(paths: &Paths, mut event: ReceivedEvent, config: Config, options: &Options) -> Result<Exit, Problem> {
     let mode = options.workflows.as_deref().map(local_workflows).transpose()?.map_or(Mode::DryRun, Mode::Offline);
     let store = Rc::new(Store::in_memory()?);
-    if let (Mode::DryRun, Some(command), Some(change)) = (&mode, record.command(), record.notice.number) {
-        let (real, length) = (Store::open_existing(paths).ok().flatten(), config.settings.chatops.cooldown);
-        if let Some(until) = real.and_then(|real| real.cooldown(change, &command.name, length, clock::now()).ok()?) {
-            store.begin_cooldown(change, &command.name, record.id, until - length)?;
-        }
+    let real = Store::open_current(paths).filter(|_| matches!(mode, Mode::DryRun));
+    if let Some(state) = real.zip(event.notice.key()).and_then(|(real, key)| real.change(&key).ok()?) {
+        store.copy_change(&state)?;
+        event.id = state.requests.iter().map(|request| request.id).max().unwrap_or_default();
     }
-    foreground::enter(&store, &mut record)?;
-    entered(&store, &record, config, mode, options)
+    foreground::enter(&store, &mut event)?;
+    entered(&store, &event, config, mode, options)
 }
 
 /// Delivers an event that is in the store.
-pub fn entered(
-    store: &Rc<Store>,
-    record: &Record,
-    config: Config,
-    mode: Mode,
-    options: &Options,
-) -> Result<Exit, Problem> {
-    block_on(foreground::deliver(store, record, config, mode))?;
-    let story = Story::read(store, store.event(record.id)?)?;
+pub fn entered(store: &Rc<Store>, event: &ReceivedEvent, config: Config, mode: Mode, options: &Options) -> Result<Exit, Problem> {
+    block_on(foreground::deliver(store, event.id, config, mode))?;
+    let (report, is_dry) = (EventReport::read(store, store.event(event.id)?)?, options.is_dry());
     if options.json {
-        output::json(&story.json(options.is_dry()));
+        output::json(&report.json(is_dry));
     } else {
-        story.print_outcome(options.is_dry());
+        report.print_outcome(is_dry);
     }
-    Ok(Exit::failed_if(story.has_undelivered()))
+    Ok(Exit::failed_if(if is_dry { report.has_failed() } else { report.has_undelivered() }))
 }
 
 fn local_workflows(folder: &Path) -> Result<Vec<Workflow>, Problem> {

@@ -3,7 +3,7 @@
 use super::change::ChangeArg;
 use super::deliver::{self, Options};
 use crate::config::paths::Paths;
-use crate::delivery::block_on;
+use crate::queue::executor::block_on;
 use crate::domain::event::{ChangeId, Hook, Notice, Patchset, Revision};
 use crate::gerrit::{Detail, Gerrit, Status};
 use crate::http::Http;
@@ -19,7 +19,7 @@ use crate::problem::{Exit, Problem};
   g2p dispatch 12345 --comment 'gha-run perf nic=e810'
   g2p dispatch 1 --workflows .github/workflows --project widget --branch main --commit 3f2a9c1")]
 pub struct Args {
-    /// The change's number or link
+    /// The change's number, PROJECT~NUMBER, or link
     change: ChangeArg,
     /// The hook to act as [default: comment-added with --filter or --comment, else patchset-created]
     #[arg(long)]
@@ -58,7 +58,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let (config, http) = (args.options.config(paths)?, Http::default());
     let gerrit = locate(&http, &config.settings.gerrit, paths, args.change.link.as_ref())?;
     let (number, is_offline) = (args.change.number, args.options.workflows.is_some());
-    let patchset = args.patchset.or(args.change.link.as_ref().and_then(|link| link.patchset));
+    let patchset = args.patchset.or(args.change.patchset());
     let notice = match (&args.project, &args.branch, &args.commit) {
         (Some(project), Some(branch), Some(commit)) => Notice {
             url: Some(gerrit.link(project, number)),
@@ -79,12 +79,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
 
 async fn ask(gerrit: &Gerrit<'_>, args: &Args, hook: Hook, patchset: Option<Patchset>) -> Result<Notice, Problem> {
     let number = args.change.number;
-    let change = gerrit.change(&number.to_string(), Detail::AllRevisions).await?.ok_or_else(|| {
-        Problem::failed(
-            format!("Gerrit shows no change {number}"),
-            "check the number; a private change needs an account that sees it",
-        )
-    })?;
+    let change = args.change.in_gerrit(gerrit, &[Detail::AllRevisions, Detail::Usernames]).await?;
     if hook == Hook::ChangeMerged && change.status != Status::Merged && !args.options.is_dry() {
         return Err(Problem::usage(
             format!("change {number} is not merged"),

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::output::{self, BAD, GOOD, WARN};
 use crate::config::paths::{Paths, absolute};
-use crate::delivery::block_on;
+use crate::queue::executor::block_on;
 use crate::doctor::{self, Check, Listener, Verdict};
 use crate::problem::{Exit, Problem};
 

@@ -7,17 +7,17 @@ use clap::{Arg, ArgAction};
 
 use super::deliver::{self, Options};
 use super::output;
+use crate::config::Config;
 use crate::config::ini::Ini;
-use crate::config::keywords::Keywords;
 use crate::config::paths::{Paths, gerrit_site};
-use crate::config::{Config, settings};
-use crate::delivery::{Mode, wake};
-use crate::domain::event::{Hook, Notice};
-use crate::domain::trigger::Trigger;
-use crate::logging;
+use crate::domain::event::{Hook, Origin};
+use crate::handlers::Mode;
 use crate::problem::{Exit, Problem};
 use crate::sources::hook_args::HookArgs;
-use crate::store::{Origin, Record, Store};
+use crate::sources::inbox::{self, Content, Entry};
+use crate::store::{ReceivedEvent, Store, StoreError};
+use crate::worker::foreground;
+use crate::{logging, sources, wake};
 
 pub fn run(hook: Hook) -> Result<Exit, Problem> {
     let args = HookArgs::parse(&std::env::args_os().skip(1).collect::<Vec<_>>())?;
@@ -26,64 +26,63 @@ pub fn run(hook: Hook) -> Result<Exit, Problem> {
         output::raw(&if args.has("help") { command.render_help().to_string() } else { command.render_version() });
         return Ok(Exit::Done);
     }
+    if hook == Hook::ChangeDeleted {
+        return deleted(&args);
+    }
     let (notice, paths) = (args.notice(hook)?, Paths::find(args.folder("config").as_deref())?);
     let options = Options { dry_run: args.has("dry-run"), json: args.has("json"), workflows: args.folder("workflows") };
     // Administrators' shells often have GERRIT_SITE too, but Gerrit never gives a hook a terminal.
     let by_gerrit = gerrit_site().is_some() && !options.is_dry() && !std::io::stdout().is_terminal();
-    let ini = Ini::read(&paths.ini());
+    let ini = Ini::read(&paths.ini()).and_then(Ini::unless_empty);
     logging::configure(ini.as_ref().unwrap_or(&Ini::default()));
-    let trigger = trigger(&notice, &ini);
+    let trigger = sources::trigger(&notice, &ini);
     if trigger == Ok(None) && !options.is_dry() && !options.json {
         tracing::debug!(logger = hook.logger(), "{notice} asks for nothing");
         return Ok(Exit::Done);
     }
     if by_gerrit {
-        hand_off(&paths, notice, trigger.ok().flatten())
+        hand_off(&paths, ReceivedEvent::new(notice, trigger.ok().flatten(), Origin::Gerrit))
     } else {
         deliver::from_shell(&paths, notice, &options)
     }
 }
 
-/// An error means that the ini file must be mended before anyone can tell.
-fn trigger(notice: &Notice, ini: &Result<Ini, Problem>) -> Result<Option<Trigger>, Problem> {
-    let account = ini.as_ref().ok().and_then(settings::username);
-    let trigger = Trigger::of(notice, account.as_deref(), || Keywords::read(ini.as_ref().map_err(Clone::clone)?))?;
-    match ini {
-        // It may be a comment of our own.
-        Err(problem) if notice.hook == Hook::CommentAdded && trigger.is_some() => Err(problem.clone()),
-        // Without an account, a malformed command can get no answer.
-        _ => {
-            Ok(trigger
-                .filter(|trigger| account.is_some() || trigger.malformed.is_none() || !trigger.filters.is_empty()))
-        }
-    }
-}
-
-/// One durable write and a wake-up: no runtime, no TLS, and no file but the ini.
-fn hand_off(paths: &Paths, notice: Notice, trigger: Option<Trigger>) -> Result<Exit, Problem> {
-    let mut record = Record::new(notice, trigger, Origin::Gerrit);
-    let _span = tracing::info_span!("event", cid = record.cid.as_str(), logger = record.notice.hook.logger()).entered();
-    if let Err(error) = Store::open_briefly(paths).and_then(|store| store.record(&mut record, None)) {
-        return deliver::without_store(error, record, Config::load(paths)?, &Options::default());
+/// One durable append and a wake-up: no database, no runtime, no TLS, and no file but the ini.
+fn hand_off(paths: &Paths, mut event: ReceivedEvent) -> Result<Exit, Problem> {
+    let _span = event.span().entered();
+    let entry = Entry::new(Content::Hook { event: Box::new(event.clone()) });
+    if let Err(problem) = append(paths, &entry) {
+        return deliver::without_store(&problem, event, Config::load(paths)?, &Options::default());
     }
     if let Some(site) = &paths.site {
         // For a worker that systemd starts, and for `g2p`. It fails if the link is there already.
         let _ = std::os::unix::fs::symlink(site, paths.site_link());
     }
-    tracing::info!("queued {}", record.notice);
-    match wake::summon(paths) {
-        Ok(()) => Ok(Exit::Done),
-        Err(problem) => {
-            tracing::error!("{problem}; delivering directly");
-            deliver::entered(
-                &Rc::new(Store::open(paths)?),
-                &record,
-                Config::load(paths)?,
-                Mode::Foreground,
-                &Options::default(),
-            )
-        }
+    tracing::info!("queued {}", event.notice);
+    let Err(problem) = wake::summon(paths) else { return Ok(Exit::Done) };
+    tracing::error!("{problem}; delivering directly");
+    let store = Rc::new(Store::open(paths)?);
+    if !store.atomically(|| Ok::<_, StoreError>(store.take_inbox_key(&entry.id)? && foreground::enter(&store, &mut event)?))? {
+        return Ok(Exit::Done);
     }
+    deliver::entered(&store, &event, Config::load(paths)?, Mode::Foreground, &Options::default())
+}
+
+fn append(paths: &Paths, entry: &Entry) -> Result<(), Problem> {
+    inbox::append(paths, entry).map_err(|error| {
+        let message = format!("cannot write to {}: {error}", inbox::file(paths).display());
+        Problem::failed(message, "free some space or correct the permissions")
+    })
+}
+
+/// There is nothing to wait for, so from a shell too it is left to the worker.
+fn deleted(args: &HookArgs) -> Result<Exit, Problem> {
+    let paths = Paths::find(args.folder("config").as_deref())?;
+    if let Some(key) = args.change()?.filter(|_| !args.has("dry-run") && args.folder("workflows").is_none()) {
+        append(&paths, &Entry::new(Content::Deleted { deleted: key }))?;
+        wake::summon(&paths)?;
+    }
+    Ok(Exit::Done)
 }
 
 /// For `--help` and the man page only: [`HookArgs`] reads the command line.

@@ -2,10 +2,11 @@
 
 use super::change::ChangeArg;
 use super::output;
-use super::story::Story;
+use super::event_report::EventReport;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
-use crate::store::{KEPT_FOR, Store};
+use crate::store::KEPT_FOR;
+use crate::sources::ingest;
 use crate::time::spoken;
 
 /// Show each decision, attempt and run of recent events, or of one change
@@ -15,7 +16,7 @@ use crate::time::spoken;
   g2p log 12345
   g2p log https://review.example.org/c/widget/+/12345 --json")]
 pub struct Args {
-    /// A change's number or link
+    /// A change's number, PROJECT~NUMBER, or link
     change: Option<ChangeArg>,
     /// Show this many of the latest events
     #[arg(long, short = 'n', value_name = "N", default_value_t = 20)]
@@ -26,23 +27,25 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let change = args.change.map(|change| change.number);
-    let mut stories = Vec::new();
-    if let Some(store) = Store::open_existing(paths)? {
-        for record in store.latest(change, args.limit)? {
-            stories.push(Story::read(&store, record)?);
+    let mut reports = Vec::new();
+    if let Some((store, _)) = ingest::current_store(paths)? {
+        let most = if args.change.is_some() { u32::MAX } else { args.limit };
+        let mut events = store.latest(args.change.as_ref().map(|change| change.number), most)?;
+        events.retain(|event| args.change.as_ref().is_none_or(|change| change.is_in(&event.notice.project)));
+        for event in events.drain(events.len().saturating_sub(args.limit as usize)..) {
+            reports.push(EventReport::read(&store, event)?);
         }
     }
     if args.json {
-        output::json(&stories.iter().map(|story| story.json(false)).collect::<Vec<_>>());
-    } else if stories.is_empty() {
-        let what = change.map(|number| format!(" of change {number}")).unwrap_or_default();
+        output::json(&reports.iter().map(|report| report.json(false)).collect::<Vec<_>>());
+    } else if reports.is_empty() {
+        let what = args.change.map(|change| format!(" of change {change}")).unwrap_or_default();
         output::line(format!("{} has no event{what} from the last {}", paths.state.display(), spoken(KEPT_FOR)));
         output::line(
             "A comment without a trigger leaves none. Otherwise no hook ran as this user: try `g2p doctor` and `g2p catch-up`.",
         );
     } else {
-        stories.iter().for_each(Story::print_history);
+        reports.iter().for_each(EventReport::print_history);
     }
     Ok(Exit::Done)
 }

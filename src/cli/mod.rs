@@ -5,6 +5,9 @@ mod change;
 mod deliver;
 mod dispatch;
 mod doctor;
+mod event_report;
+mod checks;
+mod rerun;
 mod generate;
 pub mod hook;
 mod install;
@@ -14,7 +17,6 @@ mod new;
 pub mod output;
 mod retry;
 mod status;
-mod story;
 mod uninstall;
 mod worker;
 
@@ -24,7 +26,7 @@ use clap::{Parser, Subcommand};
 
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
-use crate::logging;
+use crate::{logging, wake};
 use crate::problem::{Exit, Problem};
 
 /// Start GitHub Actions and GitLab CI for code reviewed in Gerrit
@@ -53,12 +55,18 @@ enum Command {
     Dispatch(dispatch::Args),
     Status(status::Args),
     Log(log::Args),
+    Checks(checks::Args),
+    Rerun(rerun::RerunArgs),
+    Cancel(rerun::CancelArgs),
     Retry(retry::Args),
     CatchUp(catch_up::Args),
     Worker(worker::Args),
     Lint(lint::Args),
     New(new::Args),
     Generate(generate::Args),
+    /// Wake the worker, or start one; for our Gerrit plugin
+    #[command(hide = true)]
+    Wake,
 }
 
 pub fn run() -> Result<Exit, Problem> {
@@ -72,6 +80,10 @@ pub fn run() -> Result<Exit, Problem> {
         Command::Dispatch(args) => dispatch::run(args, &paths),
         Command::Status(args) => status::run(args, &paths),
         Command::Log(args) => log::run(args, &paths),
+        Command::Checks(args) => checks::run(args, &paths),
+        Command::Rerun(args) => rerun::rerun(args, &paths),
+        Command::Cancel(args) => rerun::cancel(args, &paths),
+        Command::Wake => wake::summon(&paths).map(|()| Exit::Done),
         Command::Retry(args) => retry::run(args, &paths),
         Command::CatchUp(args) => catch_up::run(args, &paths),
         Command::Worker(args) => worker::run(args, &paths),

@@ -2,14 +2,14 @@
 
 use super::change::ChangeArg;
 use super::output;
-use crate::clock;
 use crate::config::paths::Paths;
-use crate::delivery::wake;
-use crate::domain::selection::Purpose;
-use crate::domain::trigger::Trigger;
+use crate::domain::decide::Input;
 use crate::problem::{Exit, Problem};
-use crate::store::{Outcome, Record, RunState, Stage, Status, Store, Stored, Task, Work};
+use crate::queue::{Kind, Status};
+use crate::sources::ingest;
+use crate::store::{QueuedJob, Store, Stored};
 use crate::time::{DAY, Time};
+use crate::{clock, wake};
 
 /// Try waiting, parked and failed work again now; what has started is never sent twice
 #[derive(clap::Args)]
@@ -17,23 +17,26 @@ use crate::time::{DAY, Time};
   g2p retry
   g2p retry 12345")]
 pub struct Args {
-    /// A change's number or link [default: all that waits, and what failed in the last day]
+    /// A change's number, PROJECT~NUMBER, or link [default: all that waits, and what failed in the last day]
     change: Option<ChangeArg>,
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let (now, change) = (clock::now(), args.change.map(|change| change.number));
-    let Some(store) = Store::open_existing(paths)? else {
+    let Some((store, _)) = ingest::current_store(paths)? else {
         output::line("nothing to retry");
         return Ok(Exit::Done);
     };
+    let since = if args.change.is_some() { Time::default() } else { clock::now() - DAY };
     let mut count = 0;
-    for task in store.unfinished(if change.is_some() { Time::default() } else { now - DAY })? {
-        let record = store.event(task.event)?;
-        if (change.is_none() || record.notice.number == change)
-            && store.atomically(|| requeue(&store, &task, &record, now))?
-        {
-            output::line(format!("{}: trying {} again", record.notice, task.work.describe()));
+    for job in store.unfinished(since)? {
+        let notice = store.event(job.event)?.notice;
+        let is_chosen = |change: &ChangeArg| notice.number == Some(change.number) && change.is_in(&notice.project);
+        if !args.change.as_ref().is_none_or(is_chosen) {
+            continue;
+        }
+        let what = store.describe(&job)?;
+        if try_again(&store, &job, since)? {
+            output::line(format!("{notice}: trying {what} again"));
             count += 1;
         }
     }
@@ -47,27 +50,11 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     Ok(Exit::Done)
 }
 
-/// The task is read again here, since the worker may have moved it on.
-fn requeue(store: &Store, task: &Task, record: &Record, now: Time) -> Stored<bool> {
-    let mut task = store.task(task.id)?;
-    let purpose = task.run().map(|run| run.choice.purpose).or(record.trigger.as_ref().map(Trigger::purpose));
-    if task.status == Status::Failed && purpose == Some(Purpose::Verify) && store.is_verified_since(record)? {
-        // A later recheck has done it all again, so this is no longer a failure.
-        store.dismiss(task.id)?;
-        return Ok(false);
+fn try_again(store: &Store, job: &QueuedJob, since: Time) -> Stored<bool> {
+    match (job.tries.status, &job.change) {
+        (Status::Blocked, _) => Ok(false),
+        (Status::Waiting, _) if job.kind == Kind::Poll => Ok(false),
+        (Status::Failed, Some(key)) => store.update(key, Input::Retry { since }).map(|_| true),
+        _ => store.hurry(job.id, clock::now()),
     }
-    match (&mut task.work, task.status) {
-        (_, Status::Done | Status::Blocked) => return Ok(false),
-        (Work::Run(run), Status::Failed) => {
-            run.misses = 0;
-            run.state = match run.state {
-                RunState::Ended(Outcome::Lost) => RunState::Started,
-                _ if run.sent.is_some() => RunState::Unsure,
-                _ => RunState::Waiting,
-            };
-        }
-        (work, Status::Waiting) if work.stage() == Stage::Follow => return Ok(false),
-        _ => {}
-    }
-    store.requeue(&task, record, now)
 }

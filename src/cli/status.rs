@@ -5,9 +5,8 @@ use std::time::Duration;
 use super::output::{self, BAD, GOOD};
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::delivery::health::Health;
+use crate::worker::health::Health;
 use crate::problem::{Exit, Problem};
-use crate::store::Store;
 use crate::time::spoken;
 
 /// Show the queue, the worker, rate limits and the last errors; exit 1 when unhealthy
@@ -25,10 +24,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let read =
-        || Store::open_existing(paths)?.map_or_else(|| Ok(Health::default()), |store| Health::read(paths, &store));
-    let mut health = read().unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
-    health.problems.extend(Config::load(paths).err());
+    let mut health = Health::read(paths).unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
+    health.problems.extend(Config::load(paths).map_or_else(Some, |config| config.settings.chatops.broken_guard));
     if args.json {
         let mut value = serde_json::json!(health);
         value["healthy"] = health.problems.is_empty().into();

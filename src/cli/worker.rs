@@ -7,8 +7,9 @@ use std::process::Command;
 use super::output;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
-use crate::delivery::worker::{self, Ending, Style};
-use crate::delivery::{block_on, wake};
+use crate::worker::{self, Ending, Style};
+use crate::queue::executor::block_on;
+use crate::wake;
 use crate::problem::{Exit, Problem};
 use crate::store::Store;
 use crate::time::SECOND;
@@ -73,7 +74,7 @@ fn finish_drain(paths: &Paths, relied_on: bool) -> Result<Exit, Problem> {
     }
     let left: u32 = census.iter().filter(|row| row.is_undelivered()).map(|row| row.count).sum();
     if left > 0 {
-        output::line(format!("{left} tasks are left in the queue; `g2p status` says why"));
+        output::line(format!("{left} jobs are left in the queue; `g2p status` says why"));
     }
     Ok(Exit::failed_if(left > 0))
 }

@@ -118,6 +118,11 @@ impl HostSettings {
         }
     }
 
+    /// Whether the administrator has said that there is one.
+    pub fn names_required_repo(&self) -> bool {
+        self.required_repo.is_some()
+    }
+
     /// GitHub's own hosts limit content creation to 80 a minute and 500 an hour; self-hosted servers do not.
     pub fn pace(&self, host: &Host) -> Pace {
         let name = host.section.as_str();

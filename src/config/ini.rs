@@ -48,6 +48,14 @@ impl Ini {
         Ok(Self { guessed_lines, ..Self::parse(&text, file)? })
     }
 
+    /// A file that is being rewritten is empty for a moment, and that is not what anyone means.
+    pub fn unless_empty(self) -> Result<Self, Problem> {
+        if self.sections.is_empty() {
+            return Err(Problem::usage("gerrit_to_platform.ini is empty", "put its settings back"));
+        }
+        Ok(self)
+    }
+
     /// A file that does not exist counts as empty.
     pub fn read_if_present(file: &Path) -> Result<Self, Problem> {
         if file.exists() { Self::read(file) } else { Ok(Self::default()) }

@@ -21,10 +21,10 @@ const HOST: &[&str] = &[
 const SECTIONS: [(&str, &[&str]); 7] = [
     ("mapping", &[]),
     ("gerrit", &["visibility_check", "url", "username", "password", "password_file"]),
-    ("chatops", &["cooldown", "allow_users", "allow_groups"]),
+    ("chatops", &["cooldown", "allow_users", "allow_groups", "keywords", "merge_open_changes"]),
     ("dispatch", &["replication_wait", "give_up_after", "cancel_outdated"]),
-    ("report", &["vote", "poll_interval", "deadline", "templates"]),
-    ("project", &["enabled", "branches", "skip_kinds", "skip_subject", "skip_wip", "skip_if_only"]),
+    ("report", &["vote", "poll_interval", "deadline", "templates", "findings"]),
+    ("project", &["enabled", "branches", "skip_kinds", "skip_subject", "skip_wip", "skip_if_only", "trusted_uploaders"]),
     (
         "logging",
         &["level", "format", "file", "file_mode", "level_overrides", "correlation_id_env", "redact_request_bodies"],
@@ -106,6 +106,29 @@ pub fn unknown(ini: &Ini) -> Vec<Problem> {
         }
     }
     found
+}
+
+/// The first line that seems meant to keep people out by one of `guards`, and does not: its key is misspelt, or it is
+/// in another section than `home`. Ignoring it would let everyone in.
+pub fn broken_guard(ini: &Ini, home: &str, guards: &[&str], stem: &str) -> Option<Problem> {
+    for section in &ini.sections {
+        for entry in section.entries.iter().filter(|entry| !entry.word().is_empty()) {
+            let key = folded(&entry.key);
+            let is_near = |guard: &&str| key.len() < 40 && strsim::damerau_levenshtein(&key, guard) <= 2;
+            // A keyword may be any word, and so only the very name counts there.
+            let is_meant = match section.name.as_str() {
+                "mapping" => has(guards, &key),
+                "default" => !has(guards, &key) && guards.iter().any(is_near),
+                _ => key.starts_with(stem) || guards.iter().any(is_near),
+            };
+            if is_meant && !(section.name == home && has(guards, &key)) {
+                let meant = nearest(&key, guards.iter().copied()).unwrap_or(guards[0]);
+                let message = format!("`{}` in [{}] keeps nobody out", excerpt(&entry.key, 60), excerpt(&section.name, 60));
+                return Some(entry.place.problem(message, format!("write `{meant}` in [{home}], or remove the line")));
+            }
+        }
+    }
+    None
 }
 
 /// Values that can be read in two ways, each with the way that was taken.

@@ -4,22 +4,10 @@ use std::collections::HashSet;
 
 use super::ini::{Entry, Ini};
 use super::keys;
-use crate::domain::event::comment::Comment;
+use super::value::{one_of, typed};
+use crate::domain::keywords::{Key, Keywords, Placement, is_word_part};
 use crate::pattern::Regex;
 use crate::problem::Problem;
-use crate::text::excerpt;
-
-/// Gerrit's default limit for a comment. A lookahead takes time by the square of the length, without backtracking.
-const MAX_SEARCHED_CHARS: usize = 16_384;
-
-#[derive(Clone, Debug)]
-enum Key {
-    Word(String),
-    Regex(Box<Regex>),
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Keywords(Vec<(Key, String)>);
 
 impl Keywords {
     pub fn read(ini: &Ini) -> Result<Self, Problem> {
@@ -43,44 +31,33 @@ impl Keywords {
             keywords.push((key, entry.word().to_lowercase()));
         }
         keywords.reverse();
-        Ok(Self(keywords))
+        let placements = [("anywhere", Placement::Anywhere), ("line_start", Placement::LineStart)];
+        let placement = typed(ini.get("chatops", "keywords"), one_of(&placements))?.unwrap_or_default();
+        Ok(Self { keys: keywords, placement })
     }
-
-    pub fn filters(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|(_, filter)| filter.as_str())
-    }
-
-    /// The filters that a comment asks for, each once.
-    pub fn asked_by(&self, comment: &Comment) -> Result<Vec<String>, Problem> {
-        let prose = comment.prose();
-        let lower = prose.to_lowercase();
-        let words: HashSet<_> =
-            lower.split(|c| !is_word_part(c)).flat_map(|said| [said, said.trim_matches(['-', '_'])]).collect();
-        // Patterns also see the header, where the votes are.
-        let whole = if comment.header.is_empty() { prose } else { format!("{}\n\n{prose}", comment.header) };
-        let searched = excerpt(&whole, MAX_SEARCHED_CHARS);
-        let mut filters: Vec<String> = Vec::new();
-        for (key, filter) in &self.0 {
-            let found = match key {
-                Key::Word(word) => words.contains(word.as_str()),
-                Key::Regex(regex) => regex.is_match(&searched)?,
-            };
-            if found && !filters.contains(filter) {
-                filters.push(filter.clone());
-            }
-        }
-        Ok(filters)
-    }
-}
-
-/// A hyphen joins, so that `stage-release` does not also say `stage`.
-fn is_word_part(letter: char) -> bool {
-    letter.is_alphanumeric() || matches!(letter, '_' | '-')
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::domain::event::comment::Comment;
+
+    #[test]
+    fn with_line_start_talk_about_a_keyword_is_only_talk() {
+        let ini = "[mapping \"comment-added\"]\nrecheck = verify\nremerge = merge\n[chatops]\nkeywords = line_start";
+        let keywords = Keywords::read(&Ini::parse(ini, "g.ini".as_ref()).unwrap()).unwrap();
+        for (text, filters) in [
+            ("Please do not recheck", ""),
+            ("Out of disk.\n\n  Recheck, please; no remerge", "verify"),
+            ("recheck, remerge", "verify merge"),
+            ("- **recheck**", "verify"),
+            ("/recheck", "verify"),
+            ("> recheck", ""),
+        ] {
+            let asked = keywords.asked_by(&Comment::parse(&format!("Patch Set 1: Verified-1\n\n{text}"))).unwrap();
+            assert_eq!(asked.join(" "), filters, "{text:?}");
+        }
+    }
 
     #[test]
     fn words_count_whole_and_patterns_anywhere() {

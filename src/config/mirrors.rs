@@ -65,7 +65,7 @@ impl Config {
                 let repo = self.settings.repo_at(remote, &url);
                 if let Ok(repo) = &repo {
                     // Two sections can name one server, and both platforms ignore case.
-                    let identity = (self.settings.host(&repo.host)?.api(&repo.host)?, repo.path.to_lowercase());
+                    let identity = (self.settings.section(&repo.host)?.api(&repo.host)?, repo.path.to_lowercase());
                     let index = *seen.entry(identity).or_insert(routes.mirrors.len());
                     if index == routes.mirrors.len() {
                         routes.mirrors.push(Mirror { repo: repo.clone(), remotes: Vec::new() });
@@ -80,8 +80,12 @@ impl Config {
 }
 
 impl Routes<'_> {
-    /// A host without a token is an error only if no mirror is left.
-    pub fn require_token(&self) -> Result<(), Problem> {
+    /// A host without a sound token is an error for the whole event only if no mirror is left.
+    pub fn require_token(&self, settings: &Settings) -> Result<(), Problem> {
+        let mut malformed: Vec<_> = self.mirrors.iter().filter_map(|it| settings.host(&it.repo.host).err()).collect();
+        if malformed.len() == self.mirrors.len() && !malformed.is_empty() {
+            return Err(malformed.remove(0));
+        }
         let lacking = self.destinations.iter().find_map(|destination| match &destination.repo {
             Err(Unused::NoToken(problem)) if self.mirrors.is_empty() => Some(problem.clone()),
             _ => None,
@@ -122,7 +126,7 @@ impl Settings {
 
     fn repo_at(&self, remote: &Remote, url: &RemoteUrl) -> Result<Repo, Unused> {
         let host = self.host_at(remote, url)?;
-        let api = self.host(&host).and_then(|settings| settings.api(&host)).map_err(Unused::NoToken)?;
+        let api = self.section(&host).and_then(|settings| settings.api(&host)).map_err(Unused::NoToken)?;
         let mut path = url.repo();
         // A GitLab under https://host/prefix/ has that prefix in its clone URLs, but not in project paths.
         let prefix = api.path().trim_matches('/').strip_suffix("api/v4").filter(|_| url.is_web());

@@ -39,7 +39,7 @@ pub struct Config {
 
 impl Config {
     pub fn load(paths: &Paths) -> Result<Self, Problem> {
-        let ini = Ini::read(&paths.ini())?;
+        let ini = Ini::read(&paths.ini())?.unless_empty()?;
         Ok(Self { settings: Settings::read(&ini)?, replication: Replication::find(paths)? })
     }
 
@@ -50,8 +50,9 @@ impl Config {
         for (remote, url) in replication.urls() {
             let Ok(host) = settings.host_at(remote, url) else { continue };
             let blank = HostSettings::read(&Ini::default(), &host.section)?;
-            let credential = &mut settings.hosts.entry(host.section).or_insert(blank).credential;
-            *credential = Some(Credential::Token(SecretSource::Inline(Secret::new(String::new()))));
+            let section = settings.hosts.entry(host.section).or_insert(blank);
+            section.token_fault = None;
+            section.credential = Some(Credential::Token(SecretSource::Inline(Secret::new(String::new()))));
         }
         Ok(Self { settings, replication })
     }
@@ -65,10 +66,13 @@ impl Config {
 impl Settings {
     /// A host's section, provided that it has a way to sign in.
     pub fn host(&self, host: &Host) -> Result<&HostSettings, Problem> {
-        let settings = self.hosts.get(&host.section);
-        if let Some(fault) = settings.and_then(|settings| settings.token_fault.clone()) {
-            return Err(fault);
-        }
-        settings.filter(|settings| settings.credential.is_some()).ok_or_else(|| host.lacks_token())
+        let settings = self.section(host)?;
+        settings.token_fault.clone().map_or(Ok(settings), Err)
+    }
+
+    /// A host without a token is no mirror. One whose token is malformed is a mirror that we cannot read.
+    fn section(&self, host: &Host) -> Result<&HostSettings, Problem> {
+        let has_token = |settings: &&HostSettings| settings.credential.is_some() || settings.token_fault.is_some();
+        self.hosts.get(&host.section).filter(has_token).ok_or_else(|| host.lacks_token())
     }
 }

@@ -5,6 +5,8 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::{env, io};
 
+use directories::BaseDirs;
+
 use crate::problem::Problem;
 
 const FOLDER: &str = "gerrit_to_platform";
@@ -19,11 +21,13 @@ pub struct Paths {
 
 impl Paths {
     pub fn find(config: Option<&Path>) -> Result<Self, Problem> {
+        let folders = BaseDirs::new();
         let config = match config {
             Some(folder) => absolute(folder),
-            None => xdg("XDG_CONFIG_HOME", ".config")?,
+            None => xdg(folders.as_ref().map(BaseDirs::config_dir), "XDG_CONFIG_HOME")?,
         };
-        Ok(Self { config, state: xdg("XDG_STATE_HOME", ".local/state")?, site: None }.again())
+        let state = xdg(folders.as_ref().and_then(BaseDirs::state_dir), "XDG_STATE_HOME")?;
+        Ok(Self { config, state, site: None }.again())
     }
 
     /// With the site looked up anew: Gerrit's word, else the one that a hook or `g2p install` has left.
@@ -69,9 +73,10 @@ pub fn resolve(written: &str, base: &Path) -> PathBuf {
     }
 }
 
-fn xdg(variable: &str, under_home: &str) -> Result<PathBuf, Problem> {
-    let set = env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let base = set.or_else(|| Some(env::home_dir()?.join(under_home)));
+/// `directories` finds nothing for a user without a home folder, as in a container, even if the variable is set.
+fn xdg(found: Option<&Path>, variable: &str) -> Result<PathBuf, Problem> {
+    let set = || env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    let base = found.map(absolute).or_else(set);
     let base = base.ok_or_else(|| Problem::usage("this user has no home folder", format!("set HOME or {variable}")))?;
     Ok(base.join(FOLDER))
 }

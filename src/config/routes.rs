@@ -12,7 +12,7 @@ use crate::problem::Problem;
 impl Source {
     /// The mirror itself, then its required repository.
     pub fn all_of(mirror: &Repo, settings: &Settings) -> Result<Vec<Self>, Problem> {
-        let required = settings.host(&mirror.host)?.required_repo(mirror.host.platform, &mirror.path);
+        let required = settings.section(&mirror.host)?.required_repo(mirror.host.platform, &mirror.path);
         Ok([None]
             .into_iter()
             .chain(required.map(Some))

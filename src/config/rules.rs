@@ -4,6 +4,7 @@ use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
 use super::ini::{Entry, Ini, Section};
 use super::value::{boolean, invalid, typed};
+use crate::domain::rules::{Rule, Rules};
 use crate::pattern::{Pattern, Regex};
 use crate::problem::Problem;
 
@@ -15,24 +16,6 @@ const KINDS: [&str; 6] = [
     "NO_CODE_CHANGE",
     "NO_CHANGE",
 ];
-
-/// A setting, with the words that name it in a decision.
-#[derive(Clone, Debug)]
-pub struct Rule<T> {
-    pub value: T,
-    pub name: String,
-}
-
-/// `None` leaves what an earlier section said; an empty value undoes it.
-#[derive(Clone, Debug, Default)]
-pub struct Rules {
-    pub enabled: Option<Rule<bool>>,
-    pub branches: Option<Rule<Vec<Pattern>>>,
-    pub skip_kinds: Option<Rule<Vec<String>>>,
-    pub skip_subject: Option<Rule<Option<Regex>>>,
-    pub skip_wip: Option<Rule<bool>>,
-    pub skip_if_only: Option<Rule<GlobSet>>,
-}
 
 #[derive(Debug, Default)]
 pub struct ProjectRules(Vec<(Pattern, Rules)>);
@@ -48,6 +31,12 @@ impl ProjectRules {
         ini.sections.iter().filter(|section| section.name == "project").map(read).collect::<Result<_, _>>().map(Self)
     }
 
+    /// Every name in any `trusted_uploaders`, once.
+    pub fn trusted_names(&self) -> Vec<String> {
+        let names = self.0.iter().filter_map(|(_, rules)| rules.trusted()).flatten().cloned();
+        names.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+
     /// Later sections override earlier ones, key by key.
     pub fn of(&self, project: &str) -> Result<Rules, Problem> {
         let mut all = Rules::default();
@@ -61,6 +50,7 @@ impl ProjectRules {
                     skip_subject: rules.skip_subject.or(all.skip_subject),
                     skip_wip: rules.skip_wip.or(all.skip_wip),
                     skip_if_only: rules.skip_if_only.or(all.skip_if_only),
+trusted_uploaders: rules.trusted_uploaders.or(all.trusted_uploaders),
                 };
             }
         }
@@ -89,6 +79,7 @@ impl Rules {
                 |entry| Ok(typed(Some(entry), boolean)?.unwrap_or(false)),
             )?,
             skip_if_only: rule(section.get("skip_if_only"), pattern, globs)?,
+trusted_uploaders: rule(section.get("trusted_uploaders"), pattern, |entry| Ok(entry.list()))?,
         })
     }
 }

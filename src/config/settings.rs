@@ -9,10 +9,11 @@ use url::Url;
 use super::host::HostSettings;
 use super::ini::{Entry, Ini};
 use super::keys;
-use super::keywords::Keywords;
 use super::rules::ProjectRules;
 use super::secret_source::{SecretKind, SecretSource};
 use super::value::{self, boolean, positive_span, typed};
+use crate::domain::change::Policy;
+use crate::domain::keywords::Keywords;
 use crate::problem::Problem;
 use crate::time::{DAY, MINUTE, SECOND, parse_span};
 
@@ -48,6 +49,9 @@ pub struct ChatOps {
     pub cooldown: Duration,
     pub allow_users: Vec<String>,
     pub allow_groups: Vec<String>,
+    /// A mistyped allow-list. Until it is mended, no comment starts anything.
+    pub broken_guard: Option<Problem>,
+    pub merge_open_changes: bool,
 }
 
 #[derive(Debug)]
@@ -65,10 +69,14 @@ pub struct Report {
     /// How long a run is followed.
     pub deadline: Duration,
     pub templates: Option<PathBuf>,
+    pub findings: bool,
 }
 
 impl Settings {
     pub fn read(ini: &Ini) -> Result<Self, Problem> {
+        if let Some(problem) = keys::broken_guard(ini, "project", &["trusted_uploaders"], "trust") {
+            return Err(problem);
+        }
         let mut ignored = keys::unknown(ini);
         ignored.extend(keys::ambiguous(ini));
         let mut hosts = BTreeMap::new();
@@ -93,6 +101,8 @@ impl Settings {
                 cooldown: typed(ini.get("chatops", "cooldown"), parse_span)?.unwrap_or(5 * MINUTE),
                 allow_users: list("allow_users"),
                 allow_groups: list("allow_groups"),
+broken_guard: keys::broken_guard(ini, "chatops", &["allow_users", "allow_groups"], "allow"),
+merge_open_changes: typed(ini.get("chatops", "merge_open_changes"), boolean)?.unwrap_or(false),
             },
             dispatch: Dispatch {
                 replication_wait: typed(ini.get("dispatch", "replication_wait"), parse_span)?.unwrap_or(2 * MINUTE),
@@ -104,10 +114,24 @@ impl Settings {
                 poll_interval: typed(ini.get("report", "poll_interval"), positive_span)?.unwrap_or(30 * SECOND),
                 deadline: typed(ini.get("report", "deadline"), positive_span)?.unwrap_or(DAY),
                 templates: value::path(ini.get("report", "templates")),
+findings: typed(ini.get("report", "findings"), boolean)?.unwrap_or(false),
             },
             projects: ProjectRules::read(ini)?,
             ignored,
         })
+    }
+
+    pub fn policy(&self) -> Policy {
+        let reports = self.gerrit.account.is_some();
+        Policy {
+            reports,
+            votes: reports && self.report.vote.is_some(),
+            posts_findings: reports && self.report.findings,
+            holds_private: self.gerrit.visibility_check,
+            cancels_outdated: self.dispatch.cancel_outdated,
+            merges_open_changes: self.chatops.merge_open_changes,
+            cooldown: self.chatops.cooldown,
+        }
     }
 
     /// The files that hold a secret of their own.

@@ -8,7 +8,7 @@ use nix::unistd::{AccessFlags, access};
 
 use super::Listener;
 use crate::config::paths::Paths;
-use crate::delivery::health::Health;
+use crate::worker::health::Health;
 use crate::problem::Problem;
 use crate::store::Store;
 
@@ -36,7 +36,7 @@ pub fn check(paths: &Paths, procfs: &Path, out: &mut dyn Listener) {
         Ok(health) => {
             out.on("store").ok(format!("{} is writable, local and sound", paths.state.display()));
             if health.problems.is_empty() {
-                out.on("queue").ok(format!("{} tasks are waiting, and none is stuck", health.queue.waiting));
+                out.on("queue").ok(format!("{} jobs are waiting, and none is stuck", health.queue.waiting));
             }
             health.problems.into_iter().for_each(|problem| out.on("queue").problem(problem));
         }
@@ -62,9 +62,10 @@ fn store(paths: &Paths, procfs: &Path) -> Result<Health, Problem> {
     if file.metadata().is_ok_and(|meta| meta.permissions().mode() & 0o077 != 0) {
         return Err(Problem::failed(format!("{} is open to other users", file.display()), "run `chmod 600` on it"));
     }
-    let Some(store) = Store::open_existing(paths)? else { return Ok(Health::default()) };
-    store.check()?;
-    Ok(Health::read(paths, &store)?)
+    if let Some(store) = Store::open_existing(paths)? {
+        store.check()?;
+    }
+    Ok(Health::read(paths)?)
 }
 
 /// The type of the innermost mount that holds `folder`.

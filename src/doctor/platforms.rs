@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::{Listener, Verdict};
 use crate::clock;
 use crate::config::Config;
+use crate::domain::lookup::Listing;
 use crate::domain::names;
 use crate::domain::repo::{Host, Platform};
 use crate::domain::route::Source;
@@ -100,7 +101,7 @@ async fn repository(
 ) -> Result<(), RequestError> {
     let repo = source.repo();
     let ask = || Ask { repo: &repo.path, since: clock::now(), urgency: Urgency::Background };
-    let Some(listing) = patiently(async || client.workflows(ask(), None).await).await? else {
+    let Listing::Found { workflows, .. } = patiently(async || client.workflows(ask(), None).await).await? else {
         if source.required.is_none() {
             let verdict = if is_named { Verdict::Fail } else { Verdict::Warn };
             let cure = "create and replicate it, or give the credential access to it".to_owned();
@@ -112,7 +113,7 @@ async fn repository(
         }
         return Ok(());
     };
-    let ours = listing.workflows.iter().filter(|workflow| names::is_gerrit(&workflow.file));
+    let ours = workflows.iter().filter(|workflow| names::is_gerrit(&workflow.file));
     match (ours.clone().count(), patiently(async || client.obstacle(ask()).await).await?) {
         (0, _) if source.required.is_none() => {
             out.on("mirror")
@@ -121,7 +122,7 @@ async fn repository(
         (1.., Some(obstacle)) => out.on("mirror").trouble(&repo, obstacle),
         (count, _) => out.on("mirror").ok(format!("{repo} is readable, and has {count} Gerrit workflows")),
     }
-    for workflow in &listing.workflows {
+    for workflow in &workflows {
         let (file, is_ours) = (&workflow.file, names::is_gerrit(&workflow.file));
         let report = match (&workflow.inactive, repo.host.platform) {
             (Some(state), _) if is_ours && state != "deleted" => {

@@ -166,6 +166,11 @@ impl Attempt {
         self.outcome().is_none() && self.unwanted.is_none() && self.stalled.is_none()
     }
 
+    /// It has passed or is running, so there is no point in running it again.
+    pub fn is_in_order(&self) -> bool {
+        !self.lacks_commit && (self.is_live() || matches!(self.outcome(), Some(Outcome::Passed | Outcome::Skipped)))
+    }
+
     pub fn has_started(&self) -> bool {
         match self.state {
             AttemptState::Waiting | AttemptState::Unsure => false,

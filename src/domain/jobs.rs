@@ -60,6 +60,15 @@ pub struct Order {
     pub is_strict: bool,
 }
 
+impl Job {
+    pub fn attempt(&self) -> Option<AttemptId> {
+        match self {
+            Self::Start(id) | Self::Cancel(id) | Self::Poll(id) => Some(*id),
+            _ => None,
+        }
+    }
+}
+
 impl PlannedJob {
     /// `None` if it has failed.
     pub fn due(&self) -> Option<Time> {

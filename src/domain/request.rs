@@ -177,6 +177,12 @@ impl Request {
         }
     }
 
+    /// What the mirror lacked when this attempt was started, as long as it still does.
+    pub fn missing_commit(&self, attempt: &Attempt) -> Option<&Problem> {
+        let discovery = self.discoveries.iter().find(|discovery| discovery.route.source == attempt.choice.source)?;
+        discovery.lacks_commit.as_ref().filter(|_| attempt.lacks_commit)
+    }
+
     /// It may yet be admitted.
     pub fn is_waiting(&self) -> bool {
         matches!(self.phase, Phase::New { .. } | Phase::Held { .. } | Phase::AwaitsTrust)

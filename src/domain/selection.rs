@@ -76,12 +76,9 @@ pub fn select(
     trigger: &Trigger,
     is_merged: bool,
 ) -> Selection {
-    let (mut selection, verify) = (Selection::default(), Trigger::only(VERIFY));
+    let mut selection = Selection { verify_files: verify_files(workflows, source), ..Selection::default() };
     for workflow in workflows {
         let file = workflow.file.clone();
-        if objection(workflow, source, &verify).is_none() {
-            selection.verify_files.push(file.clone());
-        }
         match objection(workflow, source, trigger) {
             Some(why) => selection.passed_over.push((file, why)),
             None => selection.chosen.push(Choice {
@@ -94,6 +91,12 @@ pub fn select(
         }
     }
     selection
+}
+
+pub fn verify_files(workflows: &[Workflow], source: &Source) -> Vec<String> {
+    let verify = Trigger::only(VERIFY);
+    let chosen = workflows.iter().filter(|workflow| objection(workflow, source, &verify).is_none());
+    chosen.map(|workflow| workflow.file.clone()).collect()
 }
 
 fn objection(workflow: &Workflow, source: &Source, trigger: &Trigger) -> Option<String> {

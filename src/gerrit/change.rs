@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use crate::domain::event::{ChangeId, ChangeNumber, Hook, Notice, Patchset, Revision};
+use crate::domain::change::ChangeStatus;
+use crate::domain::event::{ChangeId, ChangeKey, ChangeNumber, Hook, Notice, Patchset, Person, Revision};
+use crate::domain::lookup::{ChangeFacts, PatchsetFacts};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "UPPERCASE")]
@@ -18,6 +20,13 @@ pub enum Status {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Change {
     pub id: ChangeId,
+    /// The escaped id under which it was found.
+    #[serde(skip)]
+    pub rest_id: String,
+    #[serde(default)]
+    pub owner: Person,
+    #[serde(default)]
+    labels: HashMap<String, Label>,
     #[serde(rename = "_number")]
     pub number: ChangeNumber,
     pub project: String,
@@ -45,6 +54,20 @@ pub struct RevisionInfo {
     pub patchset: Patchset,
     pub kind: Option<String>,
     pub created: Option<String>,
+    pub uploader: Option<Person>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+struct Label {
+    /// One for each reviewer.
+    #[serde(default)]
+    all: Vec<Approval>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+struct Approval {
+    username: Option<String>,
+    value: Option<i8>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -57,11 +80,40 @@ impl Change {
         self.revisions.iter().max_by_key(|(_, info)| info.patchset)
     }
 
-    pub fn patchset_of(&self, commit: &Revision) -> Option<Patchset> {
-        self.revisions
-            .iter()
-            .find(|(full, _)| full.as_str().starts_with(commit.as_str()))
-            .map(|(_, info)| info.patchset)
+    pub(super) fn found_as(self, rest_id: String) -> Self {
+        Self { rest_id, ..self }
+    }
+
+    pub fn key(&self) -> ChangeKey {
+        ChangeKey { project: self.project.clone(), number: self.number }
+    }
+
+    /// `voter` is the label and our username, if the votes were asked for.
+    pub fn facts(&self, voter: Option<(&str, &str)>) -> ChangeFacts {
+        let patchset = |(revision, info): (&Revision, &RevisionInfo)| PatchsetFacts {
+            number: info.patchset,
+            revision: revision.clone(),
+            uploader: info.uploader.clone(),
+        };
+        ChangeFacts {
+            status: match self.status {
+                Status::Open => ChangeStatus::Open,
+                Status::Merged => ChangeStatus::Merged,
+                Status::Abandoned => ChangeStatus::Abandoned,
+            },
+            branch: self.branch.strip_prefix("refs/heads/").unwrap_or(&self.branch).to_owned(),
+            subject: self.subject.clone(),
+            is_private: self.is_private,
+            is_wip: self.work_in_progress,
+            patchsets: self.revisions.iter().map(patchset).collect(),
+            our_vote: voter.and_then(|(label, username)| self.vote_of(label, username)),
+        }
+    }
+
+    fn vote_of(&self, label: &str, username: &str) -> Option<i8> {
+        let (_, label) = self.labels.iter().find(|(name, _)| name.eq_ignore_ascii_case(label))?;
+        let is_ours = |approval: &&Approval| approval.username.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(username));
+        Some(label.all.iter().find(is_ours).and_then(|approval| approval.value).unwrap_or(0))
     }
 
     /// What `hook` would have been told about one patch set.
@@ -71,6 +123,7 @@ impl Change {
             url: Some(url),
             patchset: Some(info.patchset),
             kind: info.kind.clone(),
+            owner: self.owner.to_string(),
             ..Notice::new(hook, self.id.clone(), self.project.clone(), self.branch.clone(), revision.clone())
         }
     }

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use crate::config::settings::{Account, GerritSettings};
-use crate::domain::event::{ChangeNumber, ChangeUrl, Revision};
+use crate::domain::event::{ChangeKey, ChangeNumber, ChangeUrl, Revision};
 use crate::http::{Class, Http, RequestError, segment, unless_missing};
 use crate::problem::Problem;
 use crate::time::Time;
@@ -28,12 +28,36 @@ pub struct Gerrit<'a> {
     account: Option<&'a Account>,
 }
 
-/// How much of a change to ask for.
+/// What to ask for besides a change's main facts.
 #[derive(Clone, Copy)]
 pub enum Detail {
     CurrentRevision,
     AllRevisions,
     Messages,
+    Votes,
+    Usernames,
+}
+
+impl Detail {
+    fn option(self) -> (&'static str, &'static str) {
+        let name = match self {
+            Self::CurrentRevision => "CURRENT_REVISION",
+            Self::AllRevisions => "ALL_REVISIONS",
+            Self::Messages => "MESSAGES",
+            Self::Votes => "DETAILED_LABELS",
+            Self::Usernames => "DETAILED_ACCOUNTS",
+        };
+        ("o", name)
+    }
+}
+
+/// What a patch set is compared with. They differ for a merge commit.
+#[derive(Clone, Copy)]
+pub enum Base {
+    /// As Gerrit's pages do, and as inline comments must.
+    AutoMerge,
+    /// All that it brings to the branch.
+    FirstParent,
 }
 
 #[derive(Serialize)]
@@ -44,6 +68,8 @@ pub struct Review {
     pub notify: &'static str,
     #[serde(skip_serializing_if = "HashMap::is_empty")]
     pub labels: HashMap<String, i8>,
+    /// Otherwise any review puts the owner in the attention set.
+    pub ignore_automatic_attention_set_rules: bool,
 }
 
 impl<'a> Gerrit<'a> {
@@ -67,27 +93,37 @@ impl<'a> Gerrit<'a> {
     }
 
     /// `None` if the change is hidden from us or does not exist; Gerrit answers alike for both.
-    ///
-    /// Prefer the bare number for `id`: some front servers answer 404 to the `%2F` in the longer forms.
-    pub async fn change(&self, id: &str, detail: Detail) -> Result<Option<Change>, RequestError> {
-        let option = match detail {
-            Detail::CurrentRevision => "CURRENT_REVISION",
-            Detail::AllRevisions => "ALL_REVISIONS",
-            Detail::Messages => "MESSAGES",
-        };
+    pub async fn change(&self, key: &ChangeKey, details: &[Detail]) -> Result<Option<Change>, RequestError> {
+        let id = key.id();
+        let found = self.change_by_id(id.as_str(), details).await?;
+        if found.is_some() || !id.as_str().contains('%') {
+            return Ok(found);
+        }
+        // Some front servers answer 404 to any `%2F`. The bare number may be another project's too.
+        Ok(self.change_by_id(&key.number.to_string(), details).await?.filter(|change| change.project == key.project))
+    }
+
+    /// `id` is in any form that Gerrit takes.
+    pub async fn change_by_id(&self, id: &str, details: &[Detail]) -> Result<Option<Change>, RequestError> {
         // The parts of an id come form-encoded, so what is escaped already stays as it is.
         let id = id.split('+').map(|part| segment(part).replace("%25", "%")).collect::<Vec<_>>().join("+");
-        unless_missing(self.call(&format!("changes/{id}"), &[("o", option)], None).await)
+        let options: Vec<_> = details.iter().map(|detail| detail.option()).collect();
+        let found: Option<Change> = unless_missing(self.call(&format!("changes/{id}"), &options, None).await)?;
+        Ok(found.map(|change| change.found_as(id)))
     }
 
     /// The paths that a patch set touches, with the old names of renamed files.
-    pub async fn files(&self, number: ChangeNumber, revision: &Revision) -> Result<Vec<String>, RequestError> {
+    pub async fn files(&self, change: &Change, revision: &Revision, base: Base) -> Result<Vec<String>, RequestError> {
         #[derive(Deserialize)]
         struct File {
             old_path: Option<String>,
         }
-        let path = format!("changes/{number}/revisions/{}/files/", revision.as_str());
-        let files: HashMap<String, File> = self.call(&path, &[], None).await?;
+        let path = format!("changes/{}/revisions/{}/files/", change.rest_id, revision.as_str());
+        let query: &[_] = match base {
+            Base::AutoMerge => &[],
+            Base::FirstParent => &[("parent", "1")],
+        };
+        let files: HashMap<String, File> = self.call(&path, query, None).await?;
         // `/COMMIT_MSG` and `/MERGE_LIST` are no files.
         let real = files.into_iter().filter(|(path, _)| !path.starts_with('/'));
         Ok(real.flat_map(|(path, file)| [Some(path), file.old_path]).flatten().collect())
@@ -120,11 +156,11 @@ impl<'a> Gerrit<'a> {
     /// Posts a review, and returns the votes that Gerrit took.
     pub async fn review(
         &self,
-        number: ChangeNumber,
+        change: &Change,
         commit: &Revision,
         review: &Review,
     ) -> Result<Value, RequestError> {
-        let path = format!("changes/{number}/revisions/{}/review", commit.as_str());
+        let path = format!("changes/{}/revisions/{}/review", change.rest_id, commit.as_str());
         Ok(self.call::<Value>(&path, &[], Some(json!(review))).await?["labels"].take())
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use reqwest::StatusCode;
 
 use super::Reply;
+use crate::clock;
 use crate::problem::Problem;
 use crate::time::{DAY, MINUTE, SECOND, Time};
 
@@ -46,6 +47,10 @@ impl RequestError {
     /// Whether the server's own words hold this lower-case fragment.
     pub fn says(&self, fragment: &str) -> bool {
         self.status.is_some() && self.problem.message.to_lowercase().contains(fragment)
+    }
+
+    pub fn classed(self, class: Class) -> Self {
+        Self { class, ..self }
     }
 
     pub fn cured_by(mut self, cure: impl Into<String>) -> Self {
@@ -91,12 +96,13 @@ impl RequestError {
                 let until = reply.retry_after(now).or(reply.exhausted_until(now)).unwrap_or(now + MINUTE);
                 (Class::RateLimited(until), "wait for the limit to reset")
             }
-            400 if said.contains("try again later") || said.contains("too many pipelines") => {
+            400 if ["try again later", "retry later", "too many pipelines", "jobs in active pipelines"].iter().any(|words| said.contains(words)) => {
                 (Class::Temporary, "wait, or raise the limit on creating pipelines")
             }
             // GitLab says this of a branch that was pushed a moment ago, and in which we have just listed files.
             400 if said.contains("reference not found") => (Class::Temporary, "check that the mirror has the branch"),
             401 => (Class::Setup, "the credential is wrong, expired or revoked: replace it"),
+            410 if said.contains("version") => (Class::Setup, "this API version is retired: upgrade gerrit-to-platform"),
             407 => (Class::Setup, "correct the credentials in https_proxy"),
             408 | 425 => (Class::Temporary, "wait for the server to recover"),
             500.. if reply.was_write => (Class::Unknown, "wait for the server to recover"),
@@ -154,7 +160,7 @@ impl Reply {
     /// A time on the server's clock, on ours. `Date` drops fractions, so the result errs late.
     pub fn local_time(&self, theirs: Time, now: Time) -> Time {
         let date = self.header("date").and_then(Time::parse);
-        date.map_or(theirs, |date| Time(theirs.0.saturating_add(now.0 - date.0)))
+        date.map_or(clock::from_wall(theirs), |date| Time(theirs.0.saturating_add(now.0 - date.0)))
     }
 }
 

@@ -11,8 +11,9 @@ use tokio::sync::Mutex;
 use url::Url;
 
 use super::app::{self, Installations};
+use super::probes::Probes;
 use super::quota::{Meter, Payer};
-use super::slots::{Slot, Slots};
+use super::slots::{Permit, Slots};
 use crate::clock;
 use crate::config::host::{Credential, HostSettings, PassAs};
 use crate::domain::repo::{Host, Platform};
@@ -47,7 +48,7 @@ pub struct Turn {
     pub(super) repo: String,
     token: Secret,
     payer: Payer,
-    slot: Slot,
+    permit: Permit,
 }
 
 /// The latest read of one address, and when it was sent.
@@ -64,6 +65,7 @@ pub struct Client {
     installations: Installations,
     meter: Meter,
     slots: Slots,
+    pub(super) probes: Probes,
     shared: RefCell<HashMap<Url, SharedRead>>,
     /// Until the server refuses the key.
     pub(super) asks_for_run_id: Cell<bool>,
@@ -76,6 +78,7 @@ impl Client {
             credential: settings.credential.clone().ok_or_else(|| host.lacks_token())?,
             meter: Meter::new(store.clone(), settings.pace(host)),
             slots: Slots::new(settings.concurrency),
+            probes: Probes::default(),
             host: host.clone(),
             settings: settings.clone(),
             installations: Installations::default(),
@@ -108,6 +111,11 @@ impl Client {
         address(&self.base, path, query)
     }
 
+    /// To be held through a job that is done for this owner, so that owners take turns at the repository.
+    pub async fn share(&self, repo: &str, owner: &str) -> impl Sized + use<> {
+        self.slots.take_share(repo, owner).await
+    }
+
     pub async fn turn(&self, repo: &str) -> Result<Turn, RequestError> {
         let turn = self.sign_in(repo).await?;
         self.meter.allow_write(&turn.payer, clock::now())?;
@@ -128,7 +136,7 @@ impl Client {
         };
         let digest = ring::digest::digest(&ring::digest::SHA256, format!("{} {identity}", self.base).as_bytes());
         let key = digest.as_ref()[..6].iter().map(|byte| format!("{byte:02x}")).collect();
-        Ok(Turn { repo: repo.to_owned(), token, payer: Payer { key, label }, slot: self.slots.take(repo).await })
+        Ok(Turn { repo: repo.to_owned(), token, payer: Payer { key, label }, permit: self.slots.take(repo).await })
     }
 
     /// One request within a turn.
@@ -139,7 +147,7 @@ impl Client {
         body: Option<Value>,
         etag: Option<&str>,
     ) -> Result<Reply, RequestError> {
-        let reply = turn.slot.run(self.exchange(&turn.token, url, body, etag)).await?;
+        let reply = turn.permit.run(self.exchange(&turn.token, url, body, etag)).await?;
         let error = self.error(&reply);
         self.meter.observe(&turn.payer, &reply, error.as_ref(), clock::now());
         match error {

@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{Ask, CLOCK_MARGIN, Client, Conclusion, Listed, Listing, Progress, RunLink, Start, Turn};
+use super::{Ask, Client, Turn, listed, short_name};
+use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
+use crate::problem::Problem;
 use crate::config::host::PassAs;
 use crate::domain::inputs::Inputs;
 use crate::domain::names::{GITLAB_FOLDER, is_yaml};
@@ -26,7 +28,14 @@ const NOTHING_TO_RUN: [&str; 6] = [
 ];
 pub(super) const VARIABLES_FORBIDDEN: &str =
     "set `pass_as = inputs` in the host's section, or let the token's role use pipeline variables in this project";
-const CURES: [(&str, &str); 9] = [
+/// A 400 that says one of these is not about the workflow's file, but about the credential, the project's settings
+/// or its root file.
+const SITE_FAULTS: [&str; 12] = [
+    "sufficient permission", "commit not found", "ref is ambiguous", "pipelines are disabled", "missing ci config",
+    "unknown input", "inputs not defined", "pass_as", "at least one visible job", "identity verification", "compute minutes", "credit card",
+];
+const CURES: [(&str, &str); 10] = [
+    ("pass_as", "have .gitlab-ci.yml include this file, and `pass_as` agree with it"),
     ("at least one visible job", "have .gitlab-ci.yml include this file when GERRIT_WORKFLOW names it"),
     ("set pipeline variables", VARIABLES_FORBIDDEN),
     ("unknown input", "declare these inputs under `spec:inputs` in .gitlab-ci.yml"),
@@ -49,29 +58,39 @@ struct Project {
     default_branch: Option<String>,
 }
 
-pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, RequestError> {
+pub async fn workflows(client: &Client, ask: Ask<'_>, branch: Option<&str>) -> Result<Listing, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Entry {
         name: String,
         r#type: String,
     }
+    #[derive(Serialize, Deserialize)]
+    struct Branch {}
     let branch = match branch {
         Some(branch) => branch.to_owned(),
         None => match unless_missing(client.get::<Project>(ask, url(client, ask.repo, "", &[])).await)? {
             Some(project) => project.default_branch.unwrap_or_default(),
-            None => return Ok(None),
+            None => return Ok(Listing::NoRepository),
         },
     };
     let tree = url(client, ask.repo, "/repository/tree", &[("path", GITLAB_FOLDER), ("ref", &branch)]);
     let entries: Vec<Entry> = match client.list(ask, tree, identity).await {
-        Err(error) if error.is(404) && error.says("project not found") => return Ok(None),
-        listed => unless_missing(listed)?.unwrap_or_default(),
+        Err(error) if error.is(404) && error.says("project not found") => return Ok(Listing::NoRepository),
+        // That is said of a missing folder and of a missing branch alike.
+        Err(error) if error.is(404) => {
+            let url = url(client, ask.repo, &format!("/repository/branches/{}", segment(&branch)), &[]);
+            if unless_missing(client.get::<Branch>(ask, url).await)?.is_none() {
+                return Ok(Listing::NoBranch);
+            }
+            Vec::new()
+        }
+        listed => listed?,
     };
     let files = entries.into_iter().filter(|entry| entry.r#type == "blob" && is_yaml(&entry.name));
-    Ok(Some(Listing {
+    Ok(Listing::Found {
         workflows: files.map(|entry| Workflow { file: entry.name, id: None, inactive: None }).collect(),
         branch,
-    }))
+    })
 }
 
 pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, RequestError> {
@@ -98,11 +117,17 @@ pub async fn has(client: &Client, ask: Ask<'_>, awaited: &Awaited) -> Result<boo
     }
 }
 
-pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, RequestError> {
+pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Dispatch, RequestError> {
     #[derive(Deserialize)]
     struct Pipeline {
         id: u64,
         web_url: Option<String>,
+    }
+    if let Some(name) = inputs.iter().find(|(_, value)| names_a_variable(value)).map(|(name, _)| name)
+        && client.pass_as() == PassAs::Variables
+    {
+        let message = format!("{name} holds a word between two `%`, which GitLab would replace with a CI variable");
+        return Ok(Dispatch::Unpassable(Problem::failed(message, "write it another way, or have the site set `pass_as = inputs`")));
     }
     // GitLab expands `$NAME` in a variable, which would let a comment read the project's secrets.
     let variable = |(key, value): (&&str, &String)| json!({"key": key, "value": value.replace('$', "$$")});
@@ -115,13 +140,25 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
     match post(client, turn, "/pipeline", body).await {
         Ok(reply) => {
             let pipeline = reply.json::<Pipeline>("GitLab").ok();
-            Ok(Start::Started(pipeline.map(|pipeline| RunLink { id: pipeline.id, url: pipeline.web_url })))
+            Ok(Dispatch::Started(pipeline.map(|pipeline| RunLink { id: pipeline.id, url: pipeline.web_url })))
         }
         Err(error) if error.class != Class::Permanent => Err(error),
-        Err(error) if NOTHING_TO_RUN.iter().any(|words| error.says(words)) => Ok(Start::NothingToRun),
-        Err(error) if error.is(400) => Err(error.cured_by("correct the project's CI files").cured_by_table(&CURES)),
+        Err(error) if NOTHING_TO_RUN.iter().any(|words| error.says(words)) => Ok(Dispatch::NothingToRun),
+        Err(error) if error.is(400) && !SITE_FAULTS.iter().any(|words| error.says(words)) => {
+            Ok(Dispatch::Rejected(error.cured_by("correct the project's CI files").problem))
+        }
         Err(error) => Err(error.cured_by_table(&CURES)),
     }
+}
+
+/// `%NAME%`, which unlike `$NAME` cannot be escaped: `%%` stays doubled.
+fn names_a_variable(text: &str) -> bool {
+    let is_name = |part: &&str| {
+        part.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+            && part.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+    };
+    let parts: Vec<&str> = text.split('%').collect();
+    parts.get(1..parts.len() - 1).is_some_and(|between| between.iter().any(is_name))
 }
 
 /// A moved project redirects reads but refuses writes, which then go by its number.
@@ -141,19 +178,20 @@ pub async fn runs_since(
     ask: Ask<'_>,
     choice: &Choice,
     since: Time,
-) -> Result<Vec<Listed>, RequestError> {
+) -> Result<Vec<ListedRun>, RequestError> {
     #[derive(Deserialize)]
     struct Row {
         id: u64,
         name: Option<String>,
+        r#ref: Option<String>,
         created_at: String,
         web_url: Option<String>,
     }
-    let after = (since - CLOCK_MARGIN).to_string();
+    let after = since.to_string();
     let query = [("ref", choice.branch.as_str()), ("source", "api"), ("updated_after", &after)];
     let pages = client.pages_afresh(ask, url(client, ask.repo, "/pipelines", &query), |reply| {
-        let listed = |row: Row| Listed::of(reply, RunLink { id: row.id, url: row.web_url }, row.name, &row.created_at);
-        Ok(reply.json::<Vec<Row>>("GitLab")?.into_iter().filter_map(listed).collect())
+        let run = |row: Row| listed(reply, RunLink { id: row.id, url: row.web_url }, row.name, row.r#ref, &row.created_at);
+        Ok(reply.json::<Vec<Row>>("GitLab")?.into_iter().filter_map(run).collect())
     });
     pages.await
 }
@@ -166,27 +204,38 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
         finished_at: Option<String>,
     }
     let pipeline: Pipeline = client.get(ask, url(client, ask.repo, &format!("/pipelines/{run}"), &[])).await?;
-    let conclusion = match pipeline.status.as_str() {
-        "success" => Some(Conclusion::Passed),
-        "failed" => Some(Conclusion::Failed),
-        "canceled" => Some(Conclusion::Cancelled),
-        "skipped" => Some(Conclusion::Skipped),
-        _ => None,
-    };
-    Ok(Progress { conclusion, took: super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref()) })
+    let took = super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref());
+    Ok(Progress { status: run_status(&pipeline.status), took, failed_jobs: Vec::new() })
 }
 
-pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<String>, RequestError> {
+fn run_status(word: &str) -> RunStatus {
+    match word {
+        "success" => RunStatus::Passed,
+        "failed" => RunStatus::Failed,
+        "canceled" => RunStatus::Cancelled,
+        "skipped" => RunStatus::Skipped,
+        "manual" => RunStatus::Manual,
+        _ => RunStatus::Running,
+    }
+}
+
+pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64, status: RunStatus) -> Result<Vec<FailedJob>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Job {
         name: String,
         status: String,
+        web_url: Option<String>,
         #[serde(default)]
         allow_failure: bool,
     }
-    let jobs: Vec<Job> =
-        client.list(ask, url(client, ask.repo, &format!("/pipelines/{run}/jobs"), &[]), identity).await?;
-    Ok(jobs.into_iter().filter(|job| job.status == "failed" && !job.allow_failure).map(|job| job.name).collect())
+    let mut jobs: Vec<Job> = Vec::new();
+    // Jobs that trigger another pipeline are listed apart.
+    for list in ["jobs", "bridges"] {
+        let url = url(client, ask.repo, &format!("/pipelines/{run}/{list}"), &[]);
+        jobs.extend(unless_missing(client.list(ask, url, identity::<Vec<Job>>).await)?.into_iter().flatten());
+    }
+    jobs.retain(|job| [RunStatus::Failed, status].contains(&run_status(&job.status)) && !job.allow_failure);
+    Ok(jobs.into_iter().map(|job| FailedJob { name: short_name(&job.name), url: job.web_url, steps: Vec::new() }).collect())
 }
 
 pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), RequestError> {

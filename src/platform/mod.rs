@@ -14,6 +14,7 @@ mod api;
 mod app;
 mod github;
 mod gitlab;
+mod probes;
 mod quota;
 mod slots;
 
@@ -23,94 +24,60 @@ use std::rc::Rc;
 use std::time::Duration;
 
 pub use api::{Ask, Client, Turn, Urgency};
-use serde::{Deserialize, Serialize};
 
 use crate::clock;
 use crate::config::settings::Settings;
 use crate::domain::inputs::Inputs;
 use crate::domain::repo::{Host, Platform};
 use crate::domain::route::Awaited;
-use crate::domain::selection::{Choice, Workflow};
+use crate::domain::selection::Choice;
+use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
+use crate::secret::scrub;
+use crate::text::{excerpt, one_line};
 use crate::http::{Http, Reply, RequestError};
 use crate::problem::Problem;
 use crate::store::Store;
 use crate::time::Time;
 
-pub struct Listing {
-    pub workflows: Vec<Workflow>,
-    /// Where they run.
-    pub branch: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RunLink {
-    pub id: u64,
-    pub url: Option<String>,
-}
-
-pub enum Start {
-    /// Older GitHub Enterprise Servers do not say which run they started.
-    Started(Option<RunLink>),
-    /// The workflow's own rules left no job.
-    NothingToRun,
-}
-
-/// A run in the platform's list.
-pub struct Listed {
-    pub link: RunLink,
-    pub name: String,
-    /// On our clock, to within a second or two.
-    pub created: Time,
-}
-
-impl Listed {
-    /// `None` for a run without a name, which nothing can be told from.
-    fn of(reply: &Reply, link: RunLink, name: Option<String>, created: &str) -> Option<Self> {
-        Some(Self { link, name: name?, created: reply.local_time(Time::parse(created)?, clock::now()) })
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Conclusion {
-    Passed,
-    Failed,
-    Cancelled,
-    Skipped,
-    /// It ended without a verdict.
-    Unclear,
-}
-
-pub struct Progress {
-    /// `None` while the run goes on.
-    pub conclusion: Option<Conclusion>,
-    pub took: Option<Duration>,
-}
-
 impl Client {
-    /// The workflows that run on `branch`, or on the default branch. `None` if the repository answers 404.
-    pub async fn workflows(&self, ask: Ask<'_>, branch: Option<&str>) -> Result<Option<Listing>, RequestError> {
+    /// The workflows that run on `branch`, or on the default branch.
+    pub async fn workflows(&self, ask: Ask<'_>, branch: Option<&str>) -> Result<Listing, RequestError> {
         on_platform!(self.workflows(ask, branch))
     }
 
-    pub async fn has(&self, ask: Ask<'_>, awaited: &Awaited) -> Result<bool, RequestError> {
-        on_platform!(self.has(ask, awaited))
+    /// `is_hinted` says that there is reason to expect a yes.
+    pub async fn has(&self, ask: Ask<'_>, awaited: &Awaited, is_hinted: bool) -> Result<bool, RequestError> {
+        if !self.probes.may_ask(ask.repo, &awaited.to_string(), is_hinted, clock::now()) {
+            return Ok(false);
+        }
+        let has = on_platform!(self.has(ask, awaited))?;
+        if has {
+            self.probes.arrived(ask.repo);
+        }
+        Ok(has)
     }
 
-    pub async fn start(&self, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Start, RequestError> {
+    /// An error is never the workflow's fault.
+    pub async fn start(&self, turn: &Turn, choice: &Choice, inputs: &Inputs) -> Result<Dispatch, RequestError> {
         on_platform!(self.start(turn, choice, inputs))
     }
 
     /// The runs that may be of this workflow and began about `since` or later.
-    pub async fn runs_since(&self, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<Listed>, RequestError> {
+    pub async fn runs_since(&self, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<ListedRun>, RequestError> {
+        let since = clock::to_wall(since) - CLOCK_MARGIN;
         on_platform!(self.runs_since(ask, choice, since))
     }
 
+    /// Without its failed jobs.
     pub async fn progress(&self, ask: Ask<'_>, run: u64) -> Result<Progress, RequestError> {
         on_platform!(self.progress(ask, run))
     }
 
-    pub async fn failed_jobs(&self, ask: Ask<'_>, run: u64) -> Result<Vec<String>, RequestError> {
-        on_platform!(self.failed_jobs(ask, run))
+    /// The jobs that failed or, of a run that was cancelled, those that were cut short.
+    pub async fn failed_jobs(&self, ask: Ask<'_>, run: u64, status: RunStatus) -> Result<Vec<FailedJob>, RequestError> {
+        let mut jobs = on_platform!(self.failed_jobs(ask, run, status))?;
+        jobs.truncate(MAX_FAILED_JOBS);
+        Ok(jobs)
     }
 
     pub async fn cancel(&self, turn: &Turn, run: u64) -> Result<(), RequestError> {
@@ -140,9 +107,20 @@ impl Clients {
     }
 }
 
+const MAX_FAILED_JOBS: usize = 20;
 /// How far the clocks may differ when we ask the server for what is new.
 const CLOCK_MARGIN: Duration = Duration::from_mins(10);
 
 fn span(from: Option<&str>, to: Option<&str>) -> Option<Duration> {
     Some(Time::parse(to?)?.since(Time::parse(from?)?))
+}
+
+/// `None` for a run without a name, which nothing can be told from.
+fn listed(reply: &Reply, link: RunLink, name: Option<String>, branch: Option<String>, created: &str) -> Option<ListedRun> {
+    Some(ListedRun { link, name: name?, branch, created: reply.local_time(Time::parse(created)?, clock::now()) })
+}
+
+/// A job's or a step's name is its author's to choose, and is stored.
+fn short_name(name: &str) -> String {
+    excerpt(&one_line(&scrub(name)), 100)
 }

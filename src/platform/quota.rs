@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use super::Urgency;
+use crate::clock;
 use crate::config::host::Pace;
 use crate::http::{Class, Reply, RequestError};
 use crate::store::{Quota, Store};
@@ -64,7 +65,7 @@ impl Meter {
         let quota = self.store.quota(&payer.key)?.unwrap_or_default();
         match quota.blocked_until.filter(|until| *until > now) {
             Some(until) => {
-                let cause = format!("{} asked us to wait until {until}", payer.label);
+                let cause = format!("{} asked us to wait until {}", payer.label, clock::to_wall(until));
                 Err(RequestError::new(Class::RateLimited(until), cause, "wait for the limit to reset"))
             }
             None => Ok(quota),
@@ -97,6 +98,6 @@ impl Meter {
 }
 
 fn paced(payer: &Payer, until: Time) -> RequestError {
-    let cause = format!("holding back until {until}, to stay under the limits of {}", payer.label);
+    let cause = format!("holding back until {}, to stay under the limits of {}", clock::to_wall(until), payer.label);
     RequestError::new(Class::Paced(until), cause, "see `starts_per_minute` and `starts_per_hour`")
 }

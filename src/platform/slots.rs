@@ -15,10 +15,10 @@ pub struct Slots {
     concurrency: usize,
     prompt: Arc<Semaphore>,
     all: Arc<Semaphore>,
-    repos: RefCell<HashMap<String, Arc<Semaphore>>>,
+    named: RefCell<HashMap<String, Arc<Semaphore>>>,
 }
 
-pub struct Slot {
+pub struct Permit {
     prompt: Cell<Option<OwnedSemaphorePermit>>,
     _kept: [Option<OwnedSemaphorePermit>; 2],
 }
@@ -27,21 +27,30 @@ impl Slots {
     pub fn new(concurrency: usize) -> Self {
         let places = |count| Arc::new(Semaphore::new(count));
         // At most 96, under GitHub's 100 concurrent requests.
-        Self { concurrency, prompt: places(concurrency), all: places(4 * concurrency), repos: RefCell::default() }
+        Self { concurrency, prompt: places(concurrency), all: places(4 * concurrency), named: RefCell::default() }
     }
 
-    pub async fn take(&self, repo: &str) -> Slot {
-        let own = {
-            let mut repos = self.repos.borrow_mut();
-            repos.retain(|_, places| Arc::strong_count(places) > 1);
-            repos.entry(repo.to_owned()).or_insert_with(|| Arc::new(Semaphore::new(self.concurrency))).clone()
+    /// Waiting for a repository is first come, first served, so each owner has only a few jobs in that line.
+    pub async fn take_share(&self, repo: &str, owner: &str) -> Option<OwnedSemaphorePermit> {
+        self.among(format!("{repo} {owner}")).await
+    }
+
+    async fn among(&self, name: String) -> Option<OwnedSemaphorePermit> {
+        let places = {
+            let mut named = self.named.borrow_mut();
+            named.retain(|_, places| Arc::strong_count(places) > 1);
+            named.entry(name).or_insert_with(|| Arc::new(Semaphore::new(self.concurrency))).clone()
         };
-        let kept = [own.acquire_owned().await.ok(), self.all.clone().acquire_owned().await.ok()];
-        Slot { prompt: Cell::new(self.prompt.clone().acquire_owned().await.ok()), _kept: kept }
+        places.acquire_owned().await.ok()
+    }
+
+    pub async fn take(&self, repo: &str) -> Permit {
+        let kept = [self.among(repo.to_owned()).await, self.all.clone().acquire_owned().await.ok()];
+        Permit { prompt: Cell::new(self.prompt.clone().acquire_owned().await.ok()), _kept: kept }
     }
 }
 
-impl Slot {
+impl Permit {
     pub async fn run<T>(&self, request: impl Future<Output = T>) -> T {
         let mut request = std::pin::pin!(request);
         if let Ok(done) = tokio::time::timeout(SECOND, &mut request).await {

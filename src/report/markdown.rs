@@ -19,9 +19,30 @@ pub fn link(text: &str) -> Option<String> {
     Some(origin + &rest.bytes().map(escape).collect::<String>())
 }
 
+/// Our messages name files of the server, and a change's readers see only the names of those.
+/// A path runs from a slash that begins a word to the last slash before the next mark; a folder's name may hold blanks.
+pub fn without_folders(text: &str) -> String {
+    let (mut kept, mut rest) = (String::new(), text);
+    let begins_word = |text: &str, at: usize| at == 0 || text[..at].ends_with([' ', '(', '`', '"']);
+    while let Some((start, _)) = rest.match_indices('/').find(|(at, _)| begins_word(rest, *at)) {
+        let length = rest[start..].find([':', ';', ',', ')', '`', '"']).unwrap_or(rest.len() - start);
+        let name = rest[start..start + length].rsplit('/').next().unwrap_or_default();
+        kept.extend([&rest[..start], name]);
+        rest = &rest[start + length..];
+    }
+    kept + rest
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn server_paths_lose_their_folders_and_nothing_else_changes() {
+        assert_eq!(without_folders("/home/my gerrit/g.ini:4: bad; see (/srv/x/y.config:2)"), "g.ini:4: bad; see (y.config:2)");
+        let plain = "github.com/acme/x lacks refs/changes/01/1/1 at https://h.example/a/b";
+        assert_eq!(without_folders(plain), plain);
+    }
 
     #[test]
     fn outside_text_cannot_become_markup() {

@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice, comment};
+use crate::domain::event::{ChangeId, ChangeKey, ChangeNumber, ChangeUrl, Hook, Notice, Person, comment};
 use crate::problem::Problem;
 use crate::text::{excerpt, utf8_or_latin1};
 
@@ -63,10 +63,27 @@ impl HookArgs {
         self.text(name).map(|text| text.parse().map_err(|hint| invalid(name, &text, hint))).transpose()
     }
 
-    pub fn notice(&self, hook: Hook) -> Result<Notice, Problem> {
-        let missing = |name: &str| usage(format!("`--{name}` is missing or empty"));
+    /// Gerrit writes `"Name <address>"`, or `"Name (1000001)"` for want of an address. The name is anyone's to choose.
+    fn person(&self, role: &str) -> Person {
+        let username = self.text(&format!("{role}-username"));
+        let account = self.text(role).unwrap_or_default();
+        let account = account.trim_end_matches('"');
+        let last = |open: char, close: char| Some(account.strip_suffix(close)?.rsplit_once(open)?.1);
+        Person {
+            account_id: last('(', ')').and_then(|id| id.parse().ok()),
+            email: last('<', '>').filter(|_| username.is_none()).map(String::from),
+            username,
+        }
+    }
+
+    /// For `change-deleted`, which names no commit. `None` if it tells no number either.
+    pub fn change(&self) -> Result<Option<ChangeKey>, Problem> {
+        let (project, _, number) = self.identity()?;
+        Ok(number.map(|number| ChangeKey { project, number }))
+    }
+
+    fn identity(&self) -> Result<(String, ChangeId, Option<ChangeNumber>), Problem> {
         let project = self.text("project").ok_or_else(|| missing("project"))?;
-        let branch = self.text("branch").ok_or_else(|| missing("branch"))?;
         let id: ChangeId = self.typed("change")?.ok_or_else(|| missing("change"))?;
         let url = self.text("change-url");
         let link =
@@ -77,22 +94,30 @@ impl HookArgs {
             (Err(problem), None) => return Err(problem),
             (_, number) => number,
         };
+        Ok((project, id, number))
+    }
+
+    pub fn notice(&self, hook: Hook) -> Result<Notice, Problem> {
+        let (project, id, number) = self.identity()?;
+        let branch = self.text("branch").ok_or_else(|| missing("branch"))?;
         let comment = self.text("comment").filter(|_| hook == Hook::CommentAdded);
         let patchset = match comment.as_deref().and_then(comment::patchset) {
             Some(patchset) => Some(patchset),
             None => self.typed("patchset")?,
         };
         let revision = self.typed("commit")?.ok_or_else(|| missing("commit"))?;
-        Ok(Notice {
+        let mut notice = Notice {
             number,
-            url,
+            url: self.text("change-url"),
             patchset,
             kind: self.text("kind"),
             branch_tip: self.typed("newrev").unwrap_or_default(),
-            author: self.text("author-username"),
-            comment,
+            actor: self.person(if hook == Hook::PatchsetCreated { "uploader" } else { "author" }),
+            owner: self.person("change-owner").to_string(),
             ..Notice::new(hook, id, project, branch, revision)
-        })
+        };
+        notice.set_comment(comment);
+        Ok(notice)
     }
 }
 
@@ -104,6 +129,10 @@ fn split_flag(word: &OsString) -> Result<(String, Option<OsString>), Problem> {
     let mut parts = flag.splitn(2, |&byte| byte == b'=');
     let name = utf8_or_latin1(parts.next().unwrap_or_default());
     Ok((name, parts.next().map(|value| std::ffi::OsStr::from_bytes(value).to_owned())))
+}
+
+fn missing(name: &str) -> Problem {
+    usage(format!("`--{name}` is missing or empty"))
 }
 
 fn usage(message: String) -> Problem {

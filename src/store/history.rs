@@ -1,37 +1,36 @@
-//! What happened, for people: notes, counts, and forgetting the old.
+//! What happened, for people: notes, findings, counts, and forgetting the old.
 
 use std::time::Duration;
 
 use rusqlite::params;
-use serde::{Deserialize, Serialize};
 
-use super::queue::{COLUMNS, OPEN, read_task};
-use super::{EventId, Record, Stage, Status, Store, StoreError, Stored, Task, from_word, to_word};
-use crate::domain::event::ChangeNumber;
+use super::jobs::OPEN;
+use super::{Store, StoreError, Stored, from_json, from_word, to_json, to_word};
+use crate::clock;
+use crate::domain::attempt::AttemptId;
+use crate::domain::decide::Level;
+use crate::domain::event::EventId;
+use crate::domain::finding::Finding;
+use crate::queue::{Kind, Status};
+use crate::secret::scrub;
+use crate::text::{excerpt, one_line};
 use crate::time::{DAY, Time};
 
 pub const KEPT_FOR: Duration = Duration::from_hours(30 * 24);
 const PRUNE_BATCH: i64 = 100;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    Info,
-    Warning,
-    Error,
-}
-
 /// A decision or an attempt.
 #[derive(Clone, Debug)]
 pub struct Note {
+    /// On the wall clock.
     pub at: Time,
     pub level: Level,
     pub text: String,
 }
 
-/// The open tasks of one stage and status.
+/// The open jobs of one kind and status.
 pub struct Census {
-    pub stage: Stage,
+    pub kind: Kind,
     pub status: Status,
     pub count: u32,
     /// When the oldest of their events came, or was released from a hold.
@@ -41,14 +40,21 @@ pub struct Census {
 impl Census {
     /// Whether these have yet to start their workflows. A held event is waiting as it should.
     pub fn is_undelivered(&self) -> bool {
-        self.stage.is_dispatch() && self.status != Status::Held
+        self.kind.is_dispatch() && self.status != Status::Held
     }
 }
 
 impl Store {
-    pub fn note(&self, event: EventId, note: &Note) -> Stored<()> {
+    /// Adds to an event's history, and to the log.
+    pub fn note(&self, event: EventId, level: Level, text: &str) -> Stored<()> {
+        let text = excerpt(&one_line(&scrub(text)), 100_000);
+        match level {
+            Level::Info => tracing::info!("{text}"),
+            Level::Warning => tracing::warn!("{text}"),
+            Level::Error => tracing::error!("{text}"),
+        }
         let sql = "INSERT INTO notes (event, at, level, text) VALUES (?, ?, ?, ?)";
-        self.run(sql, params![event.0, note.at.0, to_word(&note.level), note.text]).map(drop)
+        self.run(sql, params![event.0, clock::wall().0, to_word(&level), text]).map(drop)
     }
 
     pub fn notes(&self, event: EventId) -> Stored<Vec<Note>> {
@@ -57,67 +63,57 @@ impl Store {
         })
     }
 
-    /// The latest events, of one change or of all, oldest first.
-    pub fn latest(&self, change: Option<ChangeNumber>, most: u32) -> Stored<Vec<Record>> {
-        let filter = if change.is_some() { "change = ?1" } else { "?1 IS NULL" };
-        let sql = format!("SELECT id, record FROM events WHERE {filter} ORDER BY id DESC LIMIT ?2");
-        let mut records = self.rows(&sql, params![change.map(|change| change.0.get()), most], Record::read)?;
-        records.reverse();
-        Ok(records)
+    /// `None` if they have not been fetched.
+    pub fn findings(&self, event: EventId, attempt: AttemptId) -> Stored<Option<Vec<Finding>>> {
+        let sql = "SELECT findings FROM findings WHERE event = ? AND attempt = ?";
+        self.row(sql, params![event.0, attempt.0], |row| from_json(row, 0))
     }
 
-    /// From when on every event that reached us is on record.
-    pub fn first_record(&self) -> Stored<Option<Time>> {
-        Ok(self.number("SELECT received FROM events ORDER BY id LIMIT 1", [])?.map(Time))
+    pub fn set_findings(&self, event: EventId, attempt: AttemptId, findings: &[Finding]) -> Stored<()> {
+        let json = scrub(&to_json(&findings));
+        self.run("INSERT OR REPLACE INTO findings VALUES (?, ?, ?)", params![event.0, attempt.0, json]).map(drop)
     }
 
     pub fn census(&self) -> Stored<Vec<Census>> {
-        let sql = format!(
-            "SELECT stage, status, count(*), min(coalesce(record ->> 'released', received)) FROM tasks t INDEXED BY tasks_unfinished
-             JOIN events e ON e.id = t.event WHERE {OPEN} GROUP BY stage, status"
-        );
+        let sql = format!("SELECT kind, status, count(*), min(waiting_since) FROM jobs WHERE {OPEN} GROUP BY kind, status");
         self.rows(&sql, [], |row| {
-            Ok(Census {
-                stage: from_word(row, 0)?,
-                status: from_word(row, 1)?,
-                count: row.get(2)?,
-                oldest: Time(row.get(3)?),
-            })
+            let (count, oldest) = (row.get(2)?, Time(row.get(3)?));
+            Ok(Census { kind: from_word(row, 0)?, status: from_word(row, 1)?, count, oldest })
         })
     }
 
-    /// The tasks that are open, or failed after `since`, oldest first.
-    pub fn unfinished(&self, since: Time) -> Stored<Vec<Task>> {
-        let sql = format!(
-            "SELECT {COLUMNS} FROM tasks INDEXED BY tasks_unfinished
-             WHERE status != 'done' AND (status != 'failed' OR since > ?) ORDER BY id"
-        );
-        self.rows(&sql, [since.0], read_task)
-    }
-
-    /// Forgets one batch of finished events older than [`KEPT_FOR`], and says whether more may be left.
+    /// Forgets one batch of changes that have lain still for [`KEPT_FOR`], and says whether more may be left.
     pub fn prune(&self, now: Time) -> Stored<bool> {
         let limit = (now - KEPT_FOR).0;
-        // Ids rise with time, so the old ones are at the front, and the search ends at the first young one.
-        let sql = format!(
-            "SELECT id FROM events e WHERE id < coalesce((SELECT id FROM events WHERE received >= ?1 ORDER BY id LIMIT 1), 1 << 62)
-             AND NOT EXISTS (SELECT 1 FROM tasks INDEXED BY tasks_by_event WHERE event = e.id AND {OPEN}) ORDER BY id LIMIT ?2"
+        let still = format!(
+            "SELECT id FROM changes c WHERE updated < ? AND NOT is_kept
+             AND NOT EXISTS (SELECT 1 FROM jobs WHERE change = c.id AND {OPEN}) LIMIT ?"
         );
         self.atomically(|| {
-            let old: Vec<i64> = self.rows(&sql, [limit, PRUNE_BATCH], |row| row.get(0))?;
-            for &event in &old {
-                self.run("DELETE FROM notes WHERE event = ?", [event])?;
-                self.run("DELETE FROM tasks WHERE event = ?", [event])?;
-                self.run("DELETE FROM events WHERE id = ?", [event])?;
+            let old: Vec<i64> = self.rows(&still, [limit, PRUNE_BATCH], |row| row.get(0))?;
+            for &change in &old {
+                self.forget_events("SELECT e.id FROM changes c JOIN events e USING (number, project) WHERE c.id = ?", change)?;
+                self.run("DELETE FROM changes WHERE id = ?", [change])?;
             }
             let more = old.len() as i64 == PRUNE_BATCH;
             if !more {
-                self.run("DELETE FROM cooldowns WHERE since < ?", [limit])?;
+                self.forget_events("SELECT event FROM jobs WHERE change = 0 AND status = 'failed' AND since < ?", limit)?;
+                self.run("DELETE FROM inbox_keys WHERE at < ?", [(now - 2 * DAY).0])?;
                 self.run("DELETE FROM replies WHERE at < ?", [(now - 7 * DAY).0])?;
                 self.run("DELETE FROM quotas WHERE at < ?", [(now - 2 * DAY).0])?;
                 self.run("DELETE FROM turns WHERE at < ?", [(now - DAY).0])?;
             }
             Ok::<_, StoreError>(more)
         })
+    }
+
+    fn forget_events(&self, query: &str, value: i64) -> Stored<()> {
+        for event in self.rows::<i64>(query, [value], |row| row.get(0))? {
+            for table in ["notes", "findings", "jobs"] {
+                self.run(&format!("DELETE FROM {table} WHERE event = ?"), [event])?;
+            }
+            self.run("DELETE FROM events WHERE id = ?", [event])?;
+        }
+        Ok(())
     }
 }

@@ -1,34 +1,35 @@
 //! Everything that outlives a process. All SQL is in this folder, and no SQLite type leaves it.
 
-mod event;
+mod changes;
+mod claims;
+mod events;
+mod facts;
+mod format1;
 mod history;
+mod jobs;
 mod limits;
-mod queue;
-mod task;
+mod migrate;
 
 use std::cell::Cell;
 use std::fs::{File, OpenOptions};
 use std::io;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-pub use event::{EventId, Milestone, Origin, Record, Role};
-pub use history::{Census, KEPT_FOR, Level, Note};
+pub use claims::Holder;
+pub use events::ReceivedEvent;
+pub use history::{Census, KEPT_FOR, Note};
+pub use jobs::QueuedJob;
 pub use limits::{Cached, Quota};
-pub use queue::{Holder, Ticket};
-use rusqlite::config::DbConfig;
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Params, Row};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-pub use task::{Answer, Outcome, Post, Run, RunState, Stage, Status, Task, TaskId, Topic, Work};
 
 use crate::config::paths::Paths;
 use crate::http::{Class, RequestError};
 use crate::problem::Problem;
 
-/// Entry N takes the format from version N to N + 1. A released entry is never edited.
-const MIGRATIONS: [&str; 1] = [include_str!("migrations/1.sql")];
 const FILE: &str = "state.db";
 const BUSY_PAUSE: Duration = Duration::from_micros(200);
 const BUSY_LIMIT: Duration = Duration::from_secs(5);
@@ -76,14 +77,18 @@ impl From<StoreError> for RequestError {
 impl Store {
     /// Creates the store if need be. A commit survives a crash at once, and a power loss after [`Self::flush`].
     pub fn open(paths: &Paths) -> Stored<Self> {
-        Self::open_with(paths, "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608")
+        Self::open_with(paths, |store| store.migrate_beside_worker(paths))
     }
 
-    /// For a hook: a commit is on disk when it returns, and tidying the log is left to the worker.
-    pub fn open_briefly(paths: &Paths) -> Stored<Self> {
-        let store = Self::open_with(paths, "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 10000")?;
-        store.db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-        Ok(store)
+    /// For the holder of the worker's lock.
+    pub fn open_as_worker(paths: &Paths) -> Stored<Self> {
+        Self::open_with(paths, |store| store.migrate(Some(paths)))
+    }
+
+    /// For a dry run, which migrates nothing. `None` unless the store is there in today's format.
+    pub fn open_current(paths: &Paths) -> Option<Self> {
+        let is_current = |store: &Self| if store.is_current()? { Ok(()) } else { Err(StoreError("it is old".into())) };
+        Self::file(paths).exists().then(|| Self::open_with(paths, is_current).ok())?
     }
 
     /// `None` if nothing was ever stored.
@@ -99,14 +104,16 @@ impl Store {
 
     /// For dry runs, and for delivering when the real store is unusable.
     pub fn in_memory() -> Stored<Self> {
-        Self { db: Connection::open_in_memory()?, file: None, flushed: Cell::new(0) }.migrated()
+        let store = Self { db: Connection::open_in_memory()?, file: None, flushed: Cell::new(0) };
+        store.migrate(None)?;
+        Ok(store)
     }
 
     pub fn is_durable(&self) -> bool {
         self.file.is_some()
     }
 
-    fn open_with(paths: &Paths, pragmas: &str) -> Stored<Self> {
+    fn open_with(paths: &Paths, prepare: impl FnOnce(&Self) -> Stored<()>) -> Stored<Self> {
         let file = Self::file(paths);
         let open = || {
             if !file.exists() {
@@ -118,41 +125,19 @@ impl Store {
                 &file,
                 OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
             )?;
-            // SQLite's own handler soon sleeps for tens of milliseconds, with Gerrit's hook thread waiting.
+            // SQLite's own handler soon sleeps for tens of milliseconds.
             db.busy_handler(Some(|tries: i32| {
                 std::thread::sleep(BUSY_PAUSE);
                 BUSY_PAUSE * tries.unsigned_abs() < BUSY_LIMIT
             }))?;
             db.set_prepared_statement_cache_capacity(64);
-            db.execute_batch(pragmas)?;
-            Self { db, file: Some(file.clone()), flushed: Cell::new(0) }.migrated()
+            db.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608")?;
+            let store = Self { db, file: Some(file.clone()), flushed: Cell::new(0) };
+            prepare(&store)?;
+            store.set_clock()?;
+            Ok(store)
         };
         open().map_err(|StoreError(why)| StoreError(format!("{}: {why}", file.display())))
-    }
-
-    fn migrated(self) -> Stored<Self> {
-        let pending = || {
-            let version: u32 = self.db.query_row("PRAGMA user_version", [], |row| row.get(0))?;
-            let newer =
-                || StoreError(format!("its format {version} is from a later release, which must be reinstalled"));
-            MIGRATIONS.get(version as usize..).ok_or_else(newer)
-        };
-        if pending()?.is_empty() {
-            return Ok(self);
-        }
-        // Processes that switch the mode together are refused outright rather than made to wait.
-        let began = Instant::now();
-        while let Err(error) = self.db.execute_batch("PRAGMA journal_mode = WAL") {
-            if error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) || began.elapsed() > BUSY_LIMIT {
-                return Err(error.into());
-            }
-            std::thread::sleep(BUSY_PAUSE);
-        }
-        self.atomically(|| {
-            pending()?.iter().try_for_each(|migration| self.db.execute_batch(migration))?;
-            Ok::<_, StoreError>(self.db.execute_batch(&format!("PRAGMA user_version = {}", MIGRATIONS.len()))?)
-        })?;
-        Ok(self)
     }
 
     /// All of `body`'s writes or none, with no other process writing in between.
@@ -167,10 +152,15 @@ impl Store {
         Ok(value)
     }
 
-    /// Puts every commit so far on disk, with one sync and without locking out the hooks.
+    /// Puts this process's commits on disk, with one sync and without taking the write lock.
     pub fn flush(&self) -> Stored<()> {
-        let changes = self.db.total_changes();
-        if let Some(file) = self.file.as_deref().filter(|_| changes != self.flushed.get()) {
+        if self.db.total_changes() == self.flushed.get() { Ok(()) } else { self.flush_all() }
+    }
+
+    /// Other processes' commits too.
+    pub fn flush_all(&self) -> Stored<()> {
+        if let Some(file) = &self.file {
+            let changes = self.db.total_changes();
             File::open(write_ahead_log(file))?.sync_data()?;
             self.flushed.set(changes);
         }

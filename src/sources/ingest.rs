@@ -1,0 +1,132 @@
+//! From the inbox into the store. Any process may do it at any time, since each entry is taken once.
+
+use std::cell::OnceCell;
+use std::collections::HashSet;
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+
+use super::gerrit_json::{self, GerritEvent};
+use super::inbox::{self, Content, Entry, Reader};
+use crate::config::ini::Ini;
+use crate::config::paths::Paths;
+use crate::domain::decide::Input;
+use crate::domain::event::{ChangeKey, Origin};
+use crate::problem::Problem;
+use crate::store::{ReceivedEvent, Store, StoreError, Stored};
+
+/// What an entry comes to.
+pub enum Incoming {
+    Event(Box<ReceivedEvent>),
+    Signal(ChangeKey, Input),
+    BranchReplicated { project: String },
+    Nothing,
+}
+
+/// A line that cannot be read, and why.
+pub struct Rejected {
+    pub bytes: Vec<u8>,
+    pub why: String,
+}
+
+/// One pass over the inbox.
+pub struct Pass<'a> {
+    paths: &'a Paths,
+    /// Only a comment from the plugin needs it.
+    ini: OnceCell<Result<Ini, Problem>>,
+    delivered: HashSet<String>,
+    pub rejected: Vec<Rejected>,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(paths: &'a Paths) -> Self {
+        let delivered = std::fs::read_to_string(delivered_file(paths)).unwrap_or_default();
+        Self { paths, ini: OnceCell::new(), delivered: delivered.lines().map(String::from).collect(), rejected: Vec::new() }
+    }
+
+    /// The next entries, each with its key; `None` at the end.
+    pub fn next_batch(&mut self, reader: &mut Reader) -> io::Result<Option<Vec<(String, Incoming)>>> {
+        let Some(lines) = reader.next_batch(self.paths)? else { return Ok(None) };
+        let mut batch = Vec::new();
+        for line in lines {
+            match line.entry.and_then(|Entry { id, content }| Ok((id, self.interpret(content)?))) {
+                Ok((id, _)) if self.delivered.contains(&id) => {}
+                Ok(entry) => batch.push(entry),
+                Err(why) => self.rejected.push(Rejected { bytes: line.bytes, why }),
+            }
+        }
+        Ok(Some(batch))
+    }
+
+    fn interpret(&self, content: Content) -> Result<Incoming, String> {
+        let (received, event) = match content {
+            Content::Hook { event } => return Ok(Incoming::Event(event)),
+            Content::Deleted { deleted } => return Ok(Incoming::Signal(deleted, Input::Deleted)),
+            Content::Plugin { received, gerrit, account } => (received, gerrit_json::read(&gerrit, account)?),
+        };
+        Ok(match event {
+            GerritEvent::Notice(notice) => {
+                let ini = self.ini.get_or_init(|| Ini::read(&self.paths.ini()).and_then(Ini::unless_empty));
+                match super::trigger(&notice, ini) {
+                    Ok(None) => Incoming::Nothing,
+                    trigger => {
+                        let event = ReceivedEvent::new(*notice, trigger.ok().flatten(), Origin::Plugin);
+                        Incoming::Event(Box::new(ReceivedEvent { received, ..event }))
+                    }
+                }
+            }
+            GerritEvent::Deleted(key) => Incoming::Signal(key, Input::Deleted),
+            GerritEvent::Hint(key) => Incoming::Signal(key, Input::Hint),
+            GerritEvent::BranchReplicated { project } => Incoming::BranchReplicated { project },
+            GerritEvent::Other => Incoming::Nothing,
+        })
+    }
+}
+
+/// Takes all that `reader` has not seen, and returns what it could not.
+pub fn ingest(store: &Store, paths: &Paths, reader: &mut Reader) -> Stored<Vec<Rejected>> {
+    if inbox::is_empty(paths) {
+        return Ok(Vec::new());
+    }
+    let mut pass = Pass::new(paths);
+    while let Some(batch) = pass.next_batch(reader)? {
+        store.atomically(|| {
+            for (key, incoming) in batch {
+                if !matches!(incoming, Incoming::Nothing) && store.take_inbox_key(&key)? {
+                    take(store, incoming)?;
+                }
+            }
+            Ok::<_, StoreError>(())
+        })?;
+    }
+    Ok(pass.rejected)
+}
+
+pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
+    match incoming {
+        Incoming::Event(mut event) => event.span().in_scope(|| store.receive(&mut event, None)).map(drop),
+        Incoming::Signal(key, input) => store.update_known(&key, input),
+        Incoming::BranchReplicated { project } => {
+            store.awaiting_merge(&project)?.iter().try_for_each(|key| store.update_known(key, Input::Hint))
+        }
+        Incoming::Nothing => Ok(()),
+    }
+}
+
+/// The store with every event whose hook has returned; `None` if there never was one.
+pub fn current_store(paths: &Paths) -> Stored<Option<(Store, Vec<Rejected>)>> {
+    let store = if inbox::is_empty(paths) { Store::open_existing(paths)? } else { Some(Store::open(paths)?) };
+    let Some(store) = store else { return Ok(None) };
+    let rejected = ingest(&store, paths, &mut Reader::default())?;
+    Ok(Some((store, rejected)))
+}
+
+/// The keys of the entries that were delivered while the store was unusable.
+pub fn delivered_file(paths: &Paths) -> PathBuf {
+    paths.state.join("inbox.delivered")
+}
+
+pub fn mark_delivered(paths: &Paths, key: &str) -> io::Result<()> {
+    let mut file = std::fs::OpenOptions::new().append(true).create(true).mode(0o600).open(delivered_file(paths))?;
+    file.write_all(format!("{key}\n").as_bytes())
+}

@@ -1,0 +1,159 @@
+//! Whether events are getting through, as `g2p status` and `g2p doctor` tell it.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, SystemTime};
+
+use serde::Serialize;
+
+use crate::config::paths::Paths;
+use crate::problem::Problem;
+use crate::queue::{Kind, Status};
+use crate::sources::{inbox, ingest};
+use crate::store::{Census, QueuedJob, Store, Stored};
+use crate::time::{DAY, Time, spoken};
+use crate::{clock, wake};
+
+/// Well past the default wait for replication.
+const STUCK_AFTER: Duration = Duration::from_mins(15);
+const ERRORS_SHOWN: usize = 10;
+
+#[derive(Default, Serialize)]
+pub struct Health {
+    pub worker_pid: Option<u32>,
+    pub queue: Queue,
+    pub oldest_wait_seconds: u64,
+    /// In the last day.
+    pub failures: usize,
+    pub rate_limits: Vec<RateLimit>,
+    /// Oldest first.
+    pub last_errors: Vec<LastError>,
+    /// None means healthy.
+    pub problems: Vec<Problem>,
+}
+
+/// Open jobs.
+#[derive(Default, Serialize)]
+pub struct Queue {
+    pub waiting: u32,
+    pub held: u32,
+    pub parked: u32,
+    pub following: u32,
+    pub comments: u32,
+}
+
+#[derive(Serialize)]
+pub struct RateLimit {
+    pub credential: String,
+    pub remaining: Option<i64>,
+    pub limit: Option<i64>,
+    pub resets: Option<String>,
+    pub blocked_until: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct LastError {
+    pub since: String,
+    pub change: String,
+    pub status: Status,
+    pub message: String,
+}
+
+impl Queue {
+    pub fn counts(&self) -> [(&'static str, u32); 5] {
+        let Self { waiting, held, parked, following, comments } = *self;
+        [("waiting", waiting), ("held", held), ("parked", parked), ("following", following), ("comments", comments)]
+    }
+
+    fn count(&mut self, census: &Census) {
+        *match (census.status, census.kind) {
+            (Status::Parked, _) => &mut self.parked,
+            (Status::Held, _) => &mut self.held,
+            (_, Kind::Post) => &mut self.comments,
+            (_, Kind::Poll | Kind::Cancel) => &mut self.following,
+            _ => &mut self.waiting,
+        } += census.count;
+    }
+}
+
+impl Health {
+    pub fn read(paths: &Paths) -> Stored<Self> {
+        let Some((store, rejected)) = ingest::current_store(paths)? else { return Ok(Self::default()) };
+        let (now, census) = (clock::now(), store.census()?);
+        let mut health = Self { rate_limits: rate_limits(&store, now)?, ..Self::default() };
+        census.iter().for_each(|row| health.queue.count(row));
+        let undelivered = census.iter().filter(|row| row.is_undelivered());
+        let wait = undelivered.map(|row| now.since(row.oldest)).max().unwrap_or_default();
+        health.oldest_wait_seconds = wait.as_secs();
+
+        // A hook may have started the worker a moment ago.
+        for _ in 0..30 {
+            health.worker_pid = wake::worker_id(paths);
+            if health.worker_pid.is_some() || census.is_empty() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+
+        let mut troubled = store.unfinished(now - DAY)?;
+        troubled.retain(|job| job.tries.problem.is_some() && job.tries.status != Status::Held);
+        troubled.sort_by_key(|job| job.tries.since);
+        let failed: Vec<_> = troubled.iter().filter(|job| job.tries.status == Status::Failed).collect();
+        health.failures = failed.len();
+        for job in &troubled[troubled.len().saturating_sub(ERRORS_SHOWN)..] {
+            health.last_errors.push(last_error(&store, job)?);
+        }
+
+        let (is_orphaned, parked) = (health.worker_pid.is_none() && !census.is_empty(), health.queue.parked);
+        let is_late = |job: &QueuedJob| {
+            job.kind == Kind::Post && job.tries.status != Status::Failed && now.since(job.tries.since) > STUCK_AFTER
+        };
+        // A verify run that is refused for what is in its file, or lost, is its author's business.
+        let ours = failed.iter().filter(|job| job.is_sites).count();
+        let mut complain = |applies: bool, message: String, hint: &str| {
+            health.problems.extend(applies.then(|| Problem::failed(message, hint)));
+        };
+        complain(is_orphaned, "work is queued, but no worker runs".into(), "run `g2p retry` to start one");
+        complain(parked > 0, format!("{parked} jobs are parked"), "mend the setting, credential or mirror that `g2p log` names");
+        complain(wait > STUCK_AFTER, format!("the queue is stuck: an event has waited {}", spoken(wait)), "`g2p log` says why");
+        complain(troubled.iter().any(is_late), "comments are not reaching Gerrit".into(), "`g2p log` says why");
+        complain(
+            ours > 0,
+            format!("{ours} deliveries, comments or votes failed in the last day"),
+            "mend the cause that `g2p log` names, then run `g2p retry`",
+        );
+        complain(
+            !rejected.is_empty() || has_set_aside_lately(paths),
+            format!("an entry of the inbox could not be read, and is set aside in {}", inbox::set_aside_file(paths).display()),
+            "run `g2p catch-up --since 1d`, then remove that file",
+        );
+        Ok(health)
+    }
+}
+
+fn has_set_aside_lately(paths: &Paths) -> bool {
+    let written = inbox::set_aside_file(paths).metadata().and_then(|meta| meta.modified());
+    written.is_ok_and(|written| written + DAY > SystemTime::now())
+}
+
+fn last_error(store: &Store, job: &QueuedJob) -> Stored<LastError> {
+    let what = store.describe(job)?;
+    Ok(LastError {
+        since: clock::to_wall(job.tries.since).to_string(),
+        change: store.event(job.event)?.notice.short_name(),
+        status: job.tries.status,
+        message: job.tries.problem.iter().map(|problem| format!("{what}: {problem}")).collect(),
+    })
+}
+
+fn rate_limits(store: &Store, now: Time) -> Stored<Vec<RateLimit>> {
+    let quotas: BTreeMap<_, _> = store.quotas()?.into_iter().map(|quota| (quota.label.clone(), quota)).collect();
+    let future = |time: Option<Time>| time.filter(|time| *time > now).map(|time| clock::to_wall(time).to_string());
+    let limits = quotas.into_iter().map(|(credential, quota)| RateLimit {
+        credential,
+        remaining: quota.remaining,
+        limit: quota.limit,
+        resets: future(quota.reset),
+        blocked_until: future(quota.blocked_until),
+    });
+    Ok(limits.collect())
+}
