@@ -11,6 +11,7 @@ use crate::config::remote_url::RemoteUrl;
 use crate::config::settings::Settings;
 use crate::domain::event::comment::{Comment, MAX_COMMAND_CHARS};
 use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice};
+use crate::findings::{comment_text, read, select};
 use crate::pattern::Pattern;
 use crate::problem::{Place, Problem};
 use crate::sources::hook_args::HookArgs;
@@ -130,6 +131,20 @@ pub fn workflow(bytes: &[u8]) {
         let report = lint::check(name, &saved, &lint::Context::default());
         let lines = 1..=saved.lines().count().max(1);
         assert!(report.findings.iter().all(|finding| lines.contains(&finding.line)), "{report:?}");
+    }
+}
+
+pub fn findings(bytes: &[u8]) {
+    let Ok(all) = read::report(bytes, FILE, None) else { return };
+    let files = ["src/main.c", "main.c", "src/lib.rs"].map(String::from);
+    let selected = select(all.clone(), &files);
+    assert_eq!(select([all.clone(), all].concat(), &files), selected, "a second job adds nothing");
+    for finding in &selected.kept {
+        assert!(files.contains(&finding.path) && finding.line != Some(0));
+        let text = comment_text(finding);
+        assert!(text.len() < 16_384 && text.chars().all(|letter| letter == '\n' || !letter.is_control()));
+        let comment = Comment::parse(&text);
+        assert!(comment.command().is_none() && comment.prose().trim_end().ends_with(':'), "{text} leaves its code");
     }
 }
 

@@ -6,6 +6,7 @@ mod config;
 mod delivery;
 mod doctor;
 mod domain;
+mod findings;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod gerrit;

@@ -1,5 +1,6 @@
 //! The command lines: one file per `g2p` subcommand, and one for the hooks.
 
+mod annotate;
 mod catch_up;
 mod change;
 mod deliver;
@@ -55,6 +56,7 @@ enum Command {
     Log(log::Args),
     Retry(retry::Args),
     CatchUp(catch_up::Args),
+    Annotate(annotate::Args),
     Worker(worker::Args),
     Lint(lint::Args),
     New(new::Args),
@@ -74,6 +76,7 @@ pub fn run() -> Result<Exit, Problem> {
         Command::Log(args) => log::run(args, &paths),
         Command::Retry(args) => retry::run(args, &paths),
         Command::CatchUp(args) => catch_up::run(args, &paths),
+        Command::Annotate(args) => annotate::run(args, &paths),
         Command::Worker(args) => worker::run(args, &paths),
         Command::Lint(args) => lint::run(args, &paths),
         Command::New(args) => new::run(args),

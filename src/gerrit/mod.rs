@@ -2,6 +2,7 @@
 
 mod access;
 mod change;
+mod comments;
 mod groups;
 mod rest;
 

@@ -12,6 +12,8 @@ macro_rules! on_platform {
 mod access;
 mod api;
 mod app;
+#[cfg_attr(not(test), expect(dead_code, reason = "the worker and doctor do not call it yet"))]
+mod findings;
 mod github;
 mod gitlab;
 mod quota;

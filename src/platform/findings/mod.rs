@@ -1,0 +1,70 @@
+//! What a run found: GitHub's annotations and GitLab's code-quality reports.
+
+mod github;
+mod gitlab;
+#[cfg(test)]
+mod tests;
+
+use super::{Ask, Client};
+use crate::domain::finding::Finding;
+use crate::domain::repo::Platform;
+use crate::findings::Collection;
+use crate::http::{Class, RequestError};
+use crate::problem::Problem;
+
+/// Pages of annotations, or downloads of reports, for one run. A matrix has at most 256 jobs.
+const MAX_READS: usize = 300;
+const MAX_FINDINGS: usize = 20_000;
+const MAX_BYTES: usize = 4 << 20;
+
+impl Client {
+    /// The findings of every job in the run's latest attempt, each once. Failed jobs are read first, and past a limit
+    /// the rest are left unread, with a warning in the log.
+    pub async fn findings(&self, ask: Ask<'_>, run: u64) -> Result<Vec<Finding>, RequestError> {
+        let mut reading = Reading { found: Collection::new(MAX_FINDINGS, MAX_BYTES), reads: 0 };
+        on_platform!(self.findings(ask, run, &mut reading))?;
+        if reading.is_cut_short() {
+            tracing::warn!(
+                "run {run} of {} passes the limit of {MAX_FINDINGS} findings, {} MiB or {MAX_READS} requests; \
+                 the rest of its findings are not read",
+                ask.repo,
+                MAX_BYTES >> 20
+            );
+        }
+        Ok(reading.found.into_findings())
+    }
+
+    /// Why findings cannot be read in a repository, if the platform refuses a trial.
+    pub async fn can_read_findings(&self, ask: Ask<'_>) -> Result<Option<Problem>, RequestError> {
+        match on_platform!(self.try_reading(ask)) {
+            Err(error) if is_forbidden(&error) => {
+                let message = format!("the credential may not read findings: {}", error.problem.message);
+                Ok(Some(Problem::failed(message, error.problem.hint)))
+            }
+            tried => tried.map(|()| None),
+        }
+    }
+}
+
+/// One run's findings so far.
+struct Reading {
+    found: Collection,
+    reads: usize,
+}
+
+impl Reading {
+    /// Counts a request, and says whether it may be made.
+    fn may_read(&mut self) -> bool {
+        self.reads += 1;
+        !self.is_cut_short()
+    }
+
+    fn is_cut_short(&self) -> bool {
+        self.reads > MAX_READS || self.found.has_overflowed()
+    }
+}
+
+/// A rate limit is a 403 too.
+fn is_forbidden(error: &RequestError) -> bool {
+    error.is(403) && error.class == Class::Permanent
+}
