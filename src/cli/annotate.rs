@@ -2,13 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
 use super::change::ChangeArg;
-use super::output;
+use super::output::{self, BAD, GOOD, WARN};
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::settings::Settings;
@@ -135,7 +135,14 @@ fn read_report(args: &Args) -> Result<Vec<Finding>, Problem> {
     };
     let mut bytes = Vec::new();
     source.take(MAX_REPORT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| text::unreadable(name, &error))?;
-    read::report(&bytes, &name.to_string_lossy(), args.format)
+    let all = read::report(&bytes, &name.to_string_lossy(), args.format)?;
+    let is_guessed = !bytes.contains(&0) && str::from_utf8(&bytes).is_err();
+    if is_guessed && all.iter().any(|finding| !finding.message.is_ascii() || !finding.path.is_ascii()) {
+        let name = text::one_line(&name.to_string_lossy());
+        let warning = format!("{name} is not all UTF-8, so Windows-1252 is assumed; if that is wrong, use iconv first");
+        let _ = writeln!(anstream::stderr(), "{WARN}warning:{WARN:#} {warning}");
+    }
+    Ok(all)
 }
 
 /// For each reported path that names a file on this machine: its path from the top of the checkout, or its absolute
@@ -171,9 +178,9 @@ fn real_file(path: &Path) -> Option<PathBuf> {
 fn show(outcome: &Outcome) {
     for finding in &outcome.findings {
         let (style, level) = match finding.level {
-            Level::Error => (output::BAD, "error  "),
-            Level::Warning => (output::WARN, "warning"),
-            Level::Notice => (output::GOOD, "notice "),
+            Level::Error => (BAD, "error  "),
+            Level::Warning => (WARN, "warning"),
+            Level::Notice => (GOOD, "notice "),
         };
         let line = finding.line.map(|line| format!(":{line}")).unwrap_or_default();
         let title = finding.title.as_ref().map(|title| format!("{title}: ")).unwrap_or_default();

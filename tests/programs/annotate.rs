@@ -103,6 +103,11 @@ fn a_dry_run_posts_nothing_and_reads_every_saved_form_alike() {
             assert_eq!(annotate(&site, saved, &["--dry-run", "--json"]).json(), clean);
         }
     }
+    let expected = annotate(&site, QUALITY, &["--dry-run"]).stdout;
+    for seven in ["7.0", "\"7\""] {
+        assert_eq!(annotate(&site, QUALITY.replace('7', seven), &["--dry-run"]).stdout, expected);
+    }
+    annotate(&site, b"src/main.c:1: error: \xD1\xEE", &["--dry-run"]).exits(0).says("Windows-1252 is assumed");
     assert!(reviews(&site).is_empty());
 }
 
@@ -185,6 +190,7 @@ fn each_mistake_names_its_cure() {
     annotate(&site, &SARIF[..200], &[]).exits(2).says("report:6: this is not SARIF").says("ends too early");
     annotate(&site, SARIF.replace("2.1.0", "1.0.0"), &[]).exits(2).says("report:2:").says("1.0.0");
     annotate(&site, "[{\"filePath\": \"a\"}]", &[]).exits(2).says("missing field `description`");
+    annotate(&site, format!("> lint\n\n{SARIF}"), &[]).exits(2).says("report:3: a JSON report begins here");
     annotate(&site, "<?xml version=\"1.0\"?>", &[]).exits(2).says("report is XML");
     annotate(&site, b"\x1F\x8B\x08", &[]).exits(2).says("unpack it");
     annotate(&site, LOG, &["--root", "nowhere"]).exits(2).says("`--root nowhere` is no folder");

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::LineNumber;
+use super::line_number::LineNumber;
 use crate::domain::finding::{Finding, Level};
 use crate::findings::Collection;
 
@@ -45,13 +45,16 @@ pub fn read(issues: Vec<Issue>, found: &mut Collection) {
             "info" => Level::Notice,
             _ => Level::Warning,
         };
+        // Ruff, for one, begins the description with the check's name.
+        let rest = check_name.as_ref().and_then(|name| description.strip_prefix(name)?.strip_prefix(": "));
+        let message = rest.unwrap_or(&description).to_owned();
         found.add(Finding {
             path: location.path,
             line: begin.unwrap_or_default().0,
             end_line: end.unwrap_or_default().0,
             level,
             title: check_name,
-            message: description,
+            message,
         });
     }
 }

@@ -1,10 +1,10 @@
 //! Reports: compiler-style lines, SARIF, and GitLab's code-quality JSON.
 
 mod code_quality;
+mod line_number;
 mod lines;
 mod sarif;
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::Collection;
@@ -49,7 +49,22 @@ pub fn report(bytes: &[u8], name: &str, format: Option<Format>) -> Result<Vec<Fi
     if found.has_overflowed() {
         return Err(too_large(format!("{MAX_FINDINGS} findings, or {} MiB of their text", MAX_REPORT_BYTES >> 20)));
     }
-    Ok(found.into_findings())
+    let findings = found.into_findings();
+    if findings.is_empty() && format.is_none() {
+        refuse_buried_json(&text, name)?;
+    }
+    Ok(findings)
+}
+
+/// A report behind a banner, as `npm run` prints one, must not pass for a log without findings.
+fn refuse_buried_json(text: &str, name: &str) -> Result<(), Problem> {
+    let Some(index) = text.lines().position(|line| json_format(line).is_some()) else { return Ok(()) };
+    let is_report = ["\"physicalLocation\"", "\"fingerprint\""].iter().any(|key| text.contains(key));
+    if is_report && json_format(text).is_none() {
+        let message = format!("{name}:{}: a JSON report begins here, after other text", index + 1);
+        return Err(Problem::usage(message, "have the tool write its report to a file of its own"));
+    }
+    Ok(())
 }
 
 /// Zip or gzip.
@@ -57,14 +72,20 @@ pub fn is_archive(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\x1F\x8B")
 }
 
-/// Logs begin with brackets too: `[INFO]`, `[ 10%]`, `{standard input}`.
 fn detect(text: &str, name: &str) -> Result<Format, Problem> {
-    let start: String = text.chars().filter(|letter| !letter.is_whitespace()).take(5).collect();
+    if text.trim_start().starts_with("<?xml") {
+        return Err(Problem::usage(format!("{name} is XML"), FORMATS));
+    }
+    Ok(json_format(text).unwrap_or(Format::Lines))
+}
+
+/// Logs begin with brackets too: `[INFO]`, `[ 10%]`, `{standard input}`.
+fn json_format(text: &str) -> Option<Format> {
+    let start: String = text.chars().filter(|letter| !letter.is_whitespace()).take(3).collect();
     match start.as_bytes() {
-        [b'{'] | [b'{', b'"' | b'}', ..] => Ok(Format::Sarif),
-        [b'['] | [b'[', b']'] | [b'[', b'{', ..] => Ok(Format::CodeQuality),
-        b"<?xml" => Err(Problem::usage(format!("{name} is XML"), FORMATS)),
-        _ => Ok(Format::Lines),
+        [b'{'] | [b'{', b'"' | b'}', ..] => Some(Format::Sarif),
+        [b'['] | [b'[', b']'] | [b'[', b'{', ..] => Some(Format::CodeQuality),
+        _ => None,
     }
 }
 
@@ -82,17 +103,6 @@ fn json<T: DeserializeOwned>(text: &str, name: &str, expected: &str) -> Result<T
         let why = excerpt(&scrub(&error.to_string()), 200);
         Problem::usage(format!("{name}:{}: this is not {expected}: {why}", error.line().max(1)), hint)
     })
-}
-
-/// A line number in JSON. Some tools write -1 for none.
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(from = "Option<i64>")]
-struct LineNumber(Option<u32>);
-
-impl From<Option<i64>> for LineNumber {
-    fn from(number: Option<i64>) -> Self {
-        Self(number.and_then(|number| number.try_into().ok()))
-    }
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 
-use super::LineNumber;
+use super::line_number::LineNumber;
 use crate::domain::finding::{Finding, Level};
 use crate::findings::Collection;
 use crate::findings::paths::MAX_PATH_BYTES;
