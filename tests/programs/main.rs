@@ -11,7 +11,7 @@ mod install;
 mod lint;
 mod logging;
 mod readme;
-mod real_gerrit;
+mod recorded;
 mod reports;
 mod rules;
 mod saved_files;

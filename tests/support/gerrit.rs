@@ -47,8 +47,10 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
         return Response::new(401, "Unauthorized");
     }
     let sees_any = is_signed_in || !state.gerrit.hides_from_anonymous;
-    let sees_private = is_signed_in && state.gerrit.shows_private;
-    let is_visible = |change: &&Change| sees_any && !change.is_deleted && (sees_private || !change.is_private);
+    // Any review makes its author a reviewer or a CC, and those see the change when it turns private.
+    let takes_part = |change: &Change| state.reviews.iter().any(|review| review["change"] == change.key);
+    let sees_private = |change: &Change| is_signed_in && (state.gerrit.shows_private || takes_part(change));
+    let is_visible = |change: &&Change| sees_any && !change.is_deleted && (!change.is_private || sees_private(change));
     let visible = state.changes.values().filter(is_visible);
     match path {
         ["accounts", "self"] if is_signed_in => reply(account(OWN_ACCOUNT, true)),

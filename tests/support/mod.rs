@@ -7,6 +7,8 @@ pub mod gerrit;
 pub mod github;
 mod gitlab;
 pub mod home;
+pub mod hook_call;
+pub mod recorded;
 pub mod repo;
 pub mod run;
 pub mod server;

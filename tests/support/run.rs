@@ -28,7 +28,7 @@ pub struct Run {
     pub is_unconfirmed: bool,
     /// GitHub has not queued it yet, and so will not cancel it.
     pub is_unqueued: bool,
-    /// The repository had the patch set when the run started.
+    /// The repository had the patch set when the run started; for a merge, on the branch.
     pub had_commit: bool,
 }
 

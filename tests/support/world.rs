@@ -243,7 +243,10 @@ impl State {
     ) -> &mut Run {
         let input = |name: &str| inputs.get(&format!("GERRIT_{name}")).cloned().unwrap_or_default();
         let told = format!("{}/{} {}", input("CHANGE_NUMBER"), input("PATCHSET_NUMBER"), input("COMMENT"));
-        let had_commit = self.repos[repo].has_commit(&input("PATCHSET_REVISION"));
+        let (mirror, commit) = (&self.repos[repo], input("PATCHSET_REVISION"));
+        let is_merge = input("EVENT_TYPE") == "change-merged";
+        let had_commit =
+            if is_merge { mirror.branch_holds(&input("BRANCH"), &commit) } else { mirror.has_commit(&commit) };
         self.runs.push(Run {
             id: self.runs.len() + 1,
             repo: repo.to_owned(),

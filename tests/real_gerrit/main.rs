@@ -1,0 +1,11 @@
+//! The built programs under a real Gerrit, with a real git mirror behind the stand-in GitHub.
+//! `.ci/real-gerrit` fetches the server and runs these.
+
+mod flow;
+mod harness;
+mod hook_calls;
+mod jobs;
+mod plugins;
+mod stand_in;
+#[path = "../support/mod.rs"]
+mod support;
