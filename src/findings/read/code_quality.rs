@@ -40,13 +40,13 @@ pub fn read(issues: Vec<Issue>, found: &mut Collection) {
             (None, Some(positions)) => (positions.begin.map(|at| at.line), positions.end.map(|at| at.line)),
             (None, None) => (None, None),
         };
-        let level = match severity.unwrap_or_default().to_lowercase().as_str() {
+        let level = match severity.unwrap_or_default().trim().to_lowercase().as_str() {
             "blocker" | "critical" => Level::Error,
             "info" => Level::Notice,
             _ => Level::Warning,
         };
         // Ruff, for one, begins the description with the check's name.
-        let rest = check_name.as_ref().and_then(|name| description.strip_prefix(name)?.strip_prefix(": "));
+        let rest = check_name.as_ref().and_then(|name| description.trim_start().strip_prefix(name)?.strip_prefix(": "));
         let message = rest.unwrap_or(&description).to_owned();
         found.add(Finding {
             path: location.path,

@@ -62,7 +62,10 @@ fn refuse_buried_json(text: &str, name: &str) -> Result<(), Problem> {
     let is_report = ["\"physicalLocation\"", "\"fingerprint\""].iter().any(|key| text.contains(key));
     if is_report && json_format(text).is_none() {
         let message = format!("{name}:{}: a JSON report begins here, after other text", index + 1);
-        return Err(Problem::usage(message, "have the tool write its report to a file of its own"));
+        return Err(Problem::usage(
+            message,
+            "have the tool write its report to a file of its own, or give `--format lines`",
+        ));
     }
     Ok(())
 }

@@ -164,9 +164,9 @@ fn finding(run: &Run, outcome: &Outcome, rule: Option<&Rule>) -> Option<Finding>
         None | Some("fail") => rule.and_then(|rule| rule.default_configuration.level.as_deref()),
         Some(_) => Some("none"),
     };
-    let level = match outcome.level.as_deref().or(default_level) {
-        Some("error") => Level::Error,
-        Some("note" | "none") => Level::Notice,
+    let level = match head(outcome.level.as_deref().or(default_level).unwrap_or_default()).trim() {
+        word if word.eq_ignore_ascii_case("error") => Level::Error,
+        word if word.eq_ignore_ascii_case("note") || word.eq_ignore_ascii_case("none") => Level::Notice,
         _ => Level::Warning,
     };
     let of_rule = || rule?.message_strings.get(outcome.message.id.as_ref()?)?.text.as_deref();
