@@ -9,6 +9,7 @@ mod wake;
 mod worker;
 mod doctor;
 mod domain;
+mod findings;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod gerrit;

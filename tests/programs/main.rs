@@ -1,5 +1,6 @@
 //! The built programs, tested from outside.
 
+mod annotate;
 mod credentials;
 mod delivery;
 mod doctor;
@@ -11,7 +12,7 @@ mod install;
 mod lint;
 mod logging;
 mod readme;
-mod real_gerrit;
+mod recorded;
 mod reports;
 mod rules;
 mod saved_files;
