@@ -6,18 +6,22 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::output;
-use crate::config::ini::Ini;
+use crate::config::ini::{Ini, Section};
 use crate::config::keywords::Keywords;
 use crate::config::paths::Paths;
 use crate::domain::names::GITHUB_FOLDER;
+use crate::domain::repo::Platform;
 use crate::lint::files::{self, Checked};
-use crate::lint::{Context, Severity, compare_groups};
+use crate::lint::{Context, Severity, may_lack_run_ids};
 use crate::problem::{Exit, Place, Problem};
 
 /// Check workflow files, offline
 ///
 /// Says which events each file answers, and what would keep it from starting, make it test the wrong code or
-/// make it unsafe. Files in .gitlab/workflows are checked by name only. Exits with 1 if there is an error.
+/// make it unsafe. Follows calls to the repository's own actions and workflows. Files in .gitlab/workflows are checked
+/// by name only. Exits with 1 if there is an error.
+///
+/// To silence a finding, put `# g2p-lint: ignore NAME` on its line or above it, with the name shown in brackets.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -34,6 +38,9 @@ pub struct Args {
     /// A filter of the site's, besides those in gerrit_to_platform.ini; may be repeated
     #[arg(long = "filter", value_name = "WORD")]
     filters: Vec<String>,
+    /// Check run names, which GitHub Enterprise Server before 3.21 needs; assumed if the settings name such a host
+    #[arg(long)]
+    run_names: bool,
     /// Exit with 1 on warnings too
     #[arg(long)]
     strict: bool,
@@ -49,12 +56,15 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let required: Vec<String> = configured.map(|entry| files::last_part(&entry.word())).collect();
     let is_required = |name: &String| name == ".github" || required.iter().any(|it| it.eq_ignore_ascii_case(name));
 
+    let needs_run_names = args.run_names || ini.sections.iter().any(is_enterprise_server);
+
     let mut checked = Vec::new();
     for file in find(args.paths)? {
         let in_required_repo = args.required || files::repository_names(&file).iter().any(is_required);
-        checked.push(files::check(file, &Context { filters: filters.clone(), in_required_repo }));
+        let context = Context { filters: filters.clone(), in_required_repo, is_mirror: false, needs_run_names };
+        checked.push(files::check(file, &context));
     }
-    compare_groups(&mut checked);
+    files::compare(&mut checked);
 
     let [errors, warnings]: [usize; 2] =
         [Severity::Error, Severity::Warning].map(|severity| checked.iter().map(|it| it.report.count(severity)).sum());
@@ -66,6 +76,12 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         output::line(totals.map(|(n, noun)| format!("{n} {noun}{}", if n == 1 { "" } else { "s" })).join(", "));
     }
     Ok(Exit::failed_if(errors > 0 || (args.strict && warnings > 0)))
+}
+
+fn is_enterprise_server(section: &Section) -> bool {
+    let is_in_use = ["token", "token_file", "app_id"].iter().any(|key| section.get(key).is_some());
+    let platform = section.get("platform").map_or_else(|| section.name.clone(), |entry| entry.word());
+    is_in_use && Platform::named_in(&platform) != Some(Platform::GitLab) && may_lack_run_ids(&section.name)
 }
 
 fn find(given: Vec<PathBuf>) -> Result<Vec<PathBuf>, Problem> {
@@ -92,7 +108,9 @@ fn print(Checked { path, report }: &Checked) {
             Severity::Error => (output::BAD, "error:"),
             Severity::Warning => (output::WARN, "warning:"),
         };
-        output::tagged(style, tag, format!("{}: {}", Place::new(path, finding.line), finding.message));
+        let inside = finding.inside.as_ref().map(|it| format!("in {}:{}: ", it.path, it.line)).unwrap_or_default();
+        let place = Place::new(path, finding.line);
+        output::tagged(style, tag, format!("{place}: {inside}{} [{}]", finding.message, finding.name));
         output::tagged(output::GOOD, "  hint:", &finding.hint);
     }
 }

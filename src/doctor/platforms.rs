@@ -49,7 +49,7 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
             let Some(client) = clients.of(settings, host).ok().filter(|_| working.contains(host)) else { continue };
             for source in Source::all_of(repo, settings).unwrap_or_default().iter().filter(|it| seen.insert(it.repo()))
             {
-                let context = lint::Context { filters: filters.clone(), in_required_repo: source.required.is_some() };
+                let context = lint::Context::on_host(host, filters.clone(), source.required.is_some());
                 match repository(&client, source, &context, !named.is_empty(), out).await {
                     Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
                         out.on("mirror")

@@ -8,6 +8,7 @@
 //!
 //! Faulty syntax yields what could be read; reporting it is the job of actionlint.
 
+use super::values::Values;
 use crate::domain::inputs::NINE;
 
 pub const OPENING: &str = "${{";
@@ -17,13 +18,18 @@ const MAX_DEPTH: usize = 64;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Piece {
     Text(String),
-    /// `inputs.NAME` or `github.event.inputs.NAME`, in upper case.
+    /// An input of the run, in upper case.
     Input(String),
     /// Any other value, such as `github.workflow`, in lower case.
     Context(String),
 }
 
 impl Piece {
+    pub fn as_str(&self) -> &str {
+        let (Self::Text(text) | Self::Input(text) | Self::Context(text)) = self;
+        text
+    }
+
     pub fn is_input(&self, names: &[&str]) -> bool {
         matches!(self, Self::Input(name) if names.contains(&name.as_str()))
     }
@@ -39,10 +45,10 @@ impl Piece {
 }
 
 /// The text and the values in it, in order.
-pub fn pieces(text: &str) -> Vec<Piece> {
+pub fn pieces(text: &str, values: &Values) -> Vec<Piece> {
     let (mut pieces, mut rest) = (Vec::new(), text);
     while let Some((before, inside)) = rest.split_once(OPENING) {
-        let mut reader = Reader { rest: inside };
+        let mut reader = Reader { rest: inside, values };
         pieces.extend(literal(before));
         pieces.extend(reader.either(0));
         rest = reader.rest.split_once("}}").map_or("", |(_, after)| after);
@@ -52,8 +58,8 @@ pub fn pieces(text: &str) -> Vec<Piece> {
 }
 
 /// The pieces of one expression, from the text after its opening.
-pub fn opened(inside: &str) -> Vec<Piece> {
-    Reader { rest: inside }.either(0)
+pub fn opened(inside: &str, values: &Values) -> Vec<Piece> {
+    Reader { rest: inside, values }.either(0)
 }
 
 fn literal(text: &str) -> Option<Piece> {
@@ -62,6 +68,7 @@ fn literal(text: &str) -> Option<Piece> {
 
 struct Reader<'a> {
     rest: &'a str,
+    values: &'a Values,
 }
 
 impl<'a> Reader<'a> {
@@ -148,10 +155,8 @@ impl<'a> Reader<'a> {
             return call(&name, arguments);
         }
         let path = self.path(name, depth);
-        if let Some(input) = path.strip_prefix("github.event.").unwrap_or(&path).strip_prefix("inputs.") {
-            vec![Piece::Input(input.to_uppercase())]
-        } else if path.starts_with(char::is_alphabetic) && !["true", "false", "null"].contains(&path.as_str()) {
-            vec![Piece::Context(path)]
+        if path.starts_with(char::is_alphabetic) && !["true", "false", "null"].contains(&path.as_str()) {
+            self.values.look_up(path)
         } else {
             literal(&path).into_iter().collect()
         }
@@ -222,7 +227,7 @@ mod tests {
             ("${{ format('{1}/{0}.', inputs.x, toJSON(inputs)) }}", "[inputs]/<X>."),
             ("${{ fromJSON(inputs.x).a[0] }} ${{ (", "<X> "),
         ] {
-            let shown = pieces(text).into_iter().map(|piece| match piece {
+            let shown = pieces(text, &Values::default()).into_iter().map(|piece| match piece {
                 Piece::Text(text) => text,
                 Piece::Input(name) => format!("<{name}>"),
                 Piece::Context(path) => format!("[{path}]"),

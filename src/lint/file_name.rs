@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{Context, Finding, Severity};
+use super::{Context, Finding, Name, Severity};
 use crate::domain::event::Hook;
 use crate::domain::names;
 
@@ -114,13 +114,21 @@ impl<'a> Role<'a> {
         let file = self.file;
         let misplaced = self.is_misplaced().then(|| {
             Finding::error(
+                Name::MisplacedRequired,
                 1,
-                format!("`{file}` has `required` in its name, so it never starts from a project's own repository"),
+                format!(
+                    "`{file}` has `required` in its name, so Gerrit never starts it from a project's own repository"
+                ),
                 "take `required` out of the name; if this is the repository of required workflows, pass --required",
             )
         });
         let extension = (!names::is_yaml(file)).then(|| {
-            Finding::error(1, format!("`{file}` is no workflow file, so it never starts"), "end it in .yaml or .yml")
+            Finding::error(
+                Name::WrongExtension,
+                1,
+                format!("`{file}` is no workflow file, so it never starts"),
+                "end it in .yaml or .yml",
+            )
         });
         [misplaced, extension, self.overlap()].into_iter().flatten().collect()
     }
@@ -130,7 +138,7 @@ impl<'a> Role<'a> {
         let start = if self.lacks_only_gerrit() { "gerrit-" } else { "gerrit-verify-" };
         let message =
             format!("`{file}` looks like a Gerrit workflow but has no `gerrit` in its name, so it never starts");
-        Finding::new(severity, line, message, format!("rename it, for example to {start}{file}"))
+        Finding::new(Name::NoGerrit, severity, line, message, format!("rename it, for example to {start}{file}"))
     }
 
     fn overlap(&self) -> Option<Finding> {
@@ -148,7 +156,7 @@ impl<'a> Role<'a> {
             None => "rename it, or keep one file for each".to_owned(),
         };
         let message = format!("`{}` matches the filters {}, and starts for each", self.file, each.join(" and "));
-        Some(Finding::warning(1, message, hint))
+        Some(Finding::warning(Name::TwoFilters, 1, message, hint))
     }
 }
 

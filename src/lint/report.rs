@@ -1,7 +1,10 @@
 //! What the checks say about one file.
 
+use std::collections::HashSet;
+
 use serde::Serialize;
 
+use super::Name;
 use super::concurrency::Group;
 use super::file_name::Filter;
 
@@ -18,22 +21,39 @@ pub struct Finding {
     /// Counted from 1. What concerns the whole file, or its name, is on line 1.
     pub line: usize,
     pub severity: Severity,
+    pub name: Name,
+    /// Where the fault is, if that is in a file which `line` calls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inside: Option<Inside>,
     pub message: String,
     /// The next step.
     pub hint: String,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Inside {
+    /// From the top of the repository.
+    pub path: String,
+    pub line: usize,
+}
+
 impl Finding {
-    pub fn new(severity: Severity, line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Self { line, severity, message: message.into(), hint: hint.into() }
+    pub fn new(
+        name: Name,
+        severity: Severity,
+        line: usize,
+        message: impl Into<String>,
+        hint: impl Into<String>,
+    ) -> Self {
+        Self { line, severity, name, inside: None, message: message.into(), hint: hint.into() }
     }
 
-    pub fn error(line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Self::new(Severity::Error, line, message, hint)
+    pub fn error(name: Name, line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(name, Severity::Error, line, message, hint)
     }
 
-    pub fn warning(line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Self::new(Severity::Warning, line, message, hint)
+    pub fn warning(name: Name, line: usize, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(name, Severity::Warning, line, message, hint)
     }
 }
 
@@ -52,6 +72,9 @@ impl Report {
         findings.sort();
         // An alias repeats the faults of its anchor.
         findings.dedup();
+        // So does a second call of the same file.
+        let mut seen = HashSet::new();
+        findings.retain(|it| it.inside.as_ref().is_none_or(|inside| seen.insert((it.name, inside.clone()))));
         Self { answers, findings, group: None }
     }
 

@@ -1,13 +1,19 @@
 //! Whether a run can be recognised by its name, which is all there is when the server returns no run id.
 
-use super::Finding;
-use super::expression::{Piece, pieces};
+use super::expression::Piece;
 use super::file_name::{Filter, Role};
+use super::values::Values;
 use super::workflow::Workflow;
+use super::{Finding, Name};
 use crate::domain::inputs::GERRIT_COMMENT;
 
+/// Whether a GitHub host is an Enterprise Server. The hosts that GitHub runs itself all return the id.
+pub fn may_lack_run_ids(host: &str) -> bool {
+    ![".github.com", ".ghe.com"].iter().any(|domain| format!(".{host}").ends_with(domain))
+}
+
 pub fn check(workflow: &Workflow, role: &Role) -> Option<Finding> {
-    let name = pieces(workflow.root.text_of("run-name"));
+    let name = Values::default().pieces(workflow.root.text_of("run-name"));
     let holds = |input| name.iter().any(|piece| piece.is_input(&[input]));
     let has_numbers = name.windows(3).any(|three| {
         three[0].is_input(&["GERRIT_CHANGE_NUMBER"])
@@ -29,8 +35,9 @@ pub fn check(workflow: &Workflow, role: &Role) -> Option<Finding> {
     let command = if is_handler { " ${{ inputs.GERRIT_COMMENT }}" } else { "" };
     let numbers = "${{ inputs.GERRIT_CHANGE_NUMBER }}/${{ inputs.GERRIT_PATCHSET_NUMBER }}";
     Some(Finding::warning(
+        Name::UnmatchedRun,
         workflow.line_of("run-name"),
-        format!("{fault}, so g2p cannot find the run when GitHub returns no run id"),
+        format!("{fault}, so g2p cannot find the run on an Enterprise Server before 3.21, which returns no run id"),
         format!("write `run-name: {numbers}{command}`, with any words around it"),
     ))
 }

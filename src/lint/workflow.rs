@@ -1,10 +1,17 @@
-//! The parts of a GitHub workflow that the checks look at.
+//! The parts of a GitHub workflow, or of an action, that the checks look at.
 
+use super::Finding;
 use super::expression::OPENING;
-use super::yaml::{Document, Node};
+use super::ignore::Ignores;
+use super::yaml::{self, Document, Node};
 
-pub struct Workflow<'a> {
-    pub root: &'a Node,
+pub struct Workflow {
+    pub root: Node,
+    /// In bytes, with aliases written out.
+    pub size: usize,
+    /// The line of the first `<<`.
+    pub merge_key: Option<usize>,
+    pub ignores: Ignores,
     /// The line of every `${{` in the file, in order.
     openings: Vec<usize>,
 }
@@ -30,11 +37,12 @@ impl<'a> Trigger<'a> {
     }
 }
 
-impl<'a> Workflow<'a> {
-    pub fn new(document: &'a Document) -> Self {
-        let lines = document.source.lines().zip(1..);
+impl Workflow {
+    pub fn parse(source: &str) -> Result<Self, Finding> {
+        let Document { root, size, merge_key } = yaml::parse(source)?;
+        let lines = source.lines().zip(1..);
         let openings = lines.flat_map(|(text, line)| text.matches(OPENING).map(move |_| line)).collect();
-        Self { root: &document.root, openings }
+        Ok(Self { root, size, merge_key, ignores: Ignores::read(source), openings })
     }
 
     /// The line of a top-level key, failing that the first.
@@ -49,19 +57,24 @@ impl<'a> Workflow<'a> {
     }
 
     /// `on` may be one name, a list or a map.
-    pub fn triggers(&self) -> Vec<Trigger<'a>> {
+    pub fn triggers(&self) -> Vec<Trigger<'_>> {
         let Some(on) = self.root.get("on") else { return Vec::new() };
         let bare = on.items().iter().chain([on]).filter(|name| !name.text().is_empty());
         let with_settings = on.entries().iter().map(|(name, settings)| Trigger { name, settings: Some(settings) });
         bare.map(|name| Trigger { name, settings: None }).chain(with_settings).collect()
     }
 
-    pub fn trigger(&self, event: &str) -> Option<Trigger<'a>> {
+    pub fn trigger(&self, event: &str) -> Option<Trigger<'_>> {
         self.triggers().into_iter().find(|trigger| trigger.name.text() == event)
     }
 
-    pub fn jobs(&self) -> impl Iterator<Item = &'a Node> {
-        entries(Some(self.root), "jobs").iter().map(|(_, job)| job)
+    /// Whether it can be called, but not started by us.
+    pub fn is_only_reusable(&self) -> bool {
+        self.trigger("workflow_call").is_some() && self.trigger("workflow_dispatch").is_none()
+    }
+
+    pub fn jobs(&self) -> impl Iterator<Item = &Node> {
+        entries(Some(&self.root), "jobs").iter().map(|(_, job)| job)
     }
 }
 

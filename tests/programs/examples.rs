@@ -33,7 +33,10 @@ fn parse_comment(comment: &str) -> (Ran, String) {
 #[test]
 fn the_examples_have_no_findings() {
     let (github, gitlab) = (format!("{EXAMPLES}/workflows"), format!("{EXAMPLES}/gitlab/workflows"));
-    Home::new().g2p(&["lint", "--required", &github, &gitlab]).exits(0).says("10 files, 0 errors, 0 warnings");
+    Home::new()
+        .g2p(&["lint", "--required", "--run-names", &github, &gitlab])
+        .exits(0)
+        .says("10 files, 0 errors, 0 warnings");
 }
 
 #[test]

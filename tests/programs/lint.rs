@@ -1,7 +1,9 @@
 //! `g2p lint`.
 
+mod calls;
 mod command;
 mod content;
+mod ignore;
 mod names;
 mod yaml;
 
@@ -34,6 +36,11 @@ fn workflow(rest: &str) -> String {
     format!("{SOUND}      GERRIT_COMMENT:\n      TARGET_REPO:\n{rest}\n")
 }
 
+/// A workflow of one job, whose steps begin on line 19.
+fn job(steps: &str) -> String {
+    workflow(&format!("jobs:\n  a:\n    steps:\n      {}", steps.replace('\n', "\n      ")))
+}
+
 fn path(name: &str) -> String {
     format!(".github/workflows/{name}")
 }
@@ -58,7 +65,7 @@ fn lint(name: &str, content: impl AsRef<[u8]>) -> Linted {
 impl Linted {
     #[track_caller]
     fn is_clean(&self) -> &Ran {
-        self.ran.exits(0).says("1 file, 0 errors, 0 warnings")
+        self.ran.exits(0).says(", 0 errors, 0 warnings")
     }
 
     /// This is the only finding.

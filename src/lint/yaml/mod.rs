@@ -7,9 +7,16 @@ use std::rc::Rc;
 
 pub use parse::parse;
 
-pub struct Document<'a> {
-    pub source: &'a str,
+use super::{Finding, Name};
+
+fn invalid(line: usize, message: impl Into<String>, hint: impl Into<String>) -> Finding {
+    Finding::error(Name::InvalidYaml, line, message, hint)
+}
+
+pub struct Document {
     pub root: Node,
+    /// In bytes, with aliases written out.
+    pub size: usize,
     /// The line of the first `<<`.
     pub merge_key: Option<usize>,
 }

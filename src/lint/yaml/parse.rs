@@ -2,29 +2,30 @@
 
 use saphyr_parser::{Parser, ScanError};
 
-use super::Document;
 use super::tree::{MAX_BYTES, MAX_DEPTH, NO_BREAK_SPACE, Tree, too_deep};
+use super::{Document, invalid};
 use crate::lint::Finding;
 
-pub fn parse(source: &str) -> Result<Document<'_>, Finding> {
+pub fn parse(source: &str) -> Result<Document, Finding> {
     if source.len() > MAX_BYTES {
         let message = format!("the file is larger than the limit of {} MiB", MAX_BYTES >> 20);
-        return Err(Finding::error(1, message, "move long scripts into files of their own"));
+        return Err(invalid(1, message, "move long scripts into files of their own"));
     }
     // The parser would take a NUL for the end of the file.
     if let Some(line) = source.lines().position(|line| line.contains('\0')) {
-        return Err(Finding::error(line + 1, "not valid YAML: a NUL character", "save the file as UTF-8 text"));
+        return Err(invalid(line + 1, "not valid YAML: a NUL character", "save the file as UTF-8 text"));
     }
     let built = build(source).or_else(|stop| match stop {
         Stop::Outdented { from_line, refusal } => reindented(source, from_line).ok_or(refusal),
         Stop::Refused(finding) => Err(finding),
     });
     let tree = built.map_err(|refusal| pasted(source, refusal.line).unwrap_or(refusal))?;
+    let size = tree.size().max(source.len());
     let root = tree.root.filter(|root| !root.entries().is_empty()).ok_or_else(|| {
-        let empty = || Finding::error(1, "the file holds no workflow", "write one with `g2p new`, or delete the file");
+        let empty = || invalid(1, "the file holds no workflow", "write one with `g2p new`, or delete the file");
         pasted(source, usize::MAX).unwrap_or_else(empty)
     })?;
-    Ok(Document { source, root, merge_key: tree.merge_key })
+    Ok(Document { root, size, merge_key: tree.merge_key })
 }
 
 /// What copying from a web page leaves behind. The parser stumbles over it some lines later, for another reason.
@@ -32,10 +33,10 @@ fn pasted(source: &str, last_line: usize) -> Option<Finding> {
     source.lines().zip(1..=last_line).find_map(|(text, line)| {
         let first_word = text.trim_start_matches([' ', '-']).split([' ', '#']).next()?;
         if text.starts_with("```") {
-            Some(Finding::error(line, "not valid YAML: a Markdown fence", "delete the lines that begin with ```"))
+            Some(invalid(line, "not valid YAML: a Markdown fence", "delete the lines that begin with ```"))
         } else {
             let hint = "type plain spaces in place of them, throughout the file";
-            first_word.contains(NO_BREAK_SPACE).then(|| Finding::error(line, "not valid YAML: no-break spaces", hint))
+            first_word.contains(NO_BREAK_SPACE).then(|| invalid(line, "not valid YAML: no-break spaces", hint))
         }
     })
 }
@@ -91,5 +92,5 @@ fn malformed(error: &ScanError, source: &str) -> Finding {
         return too_deep(line);
     }
     let hint = "check the indentation (spaces, no tabs), quotes and brackets on this line and the one before";
-    Finding::error(line, format!("not valid YAML: {}", error.info()), hint)
+    invalid(line, format!("not valid YAML: {}", error.info()), hint)
 }

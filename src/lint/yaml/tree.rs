@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use saphyr_parser::Event;
 
-use super::{Node, Value};
+use super::{Node, Value, invalid};
 use crate::lint::Finding;
 use crate::text::excerpt;
 
@@ -17,7 +17,7 @@ pub const MAX_BYTES: usize = 1 << 20;
 pub const NO_BREAK_SPACE: char = '\u{A0}';
 
 pub fn too_deep(line: usize) -> Finding {
-    Finding::error(line, format!("the YAML is nested deeper than the limit of {MAX_DEPTH} levels"), "flatten it")
+    invalid(line, format!("the YAML is nested deeper than the limit of {MAX_DEPTH} levels"), "flatten it")
 }
 
 #[derive(Clone, Copy, Default)]
@@ -54,6 +54,11 @@ pub struct Tree {
 }
 
 impl Tree {
+    /// Roughly the bytes that it would take with its aliases written out.
+    pub fn size(&self) -> usize {
+        self.size.bytes + 8 * self.size.nodes
+    }
+
     pub fn take(&mut self, event: Event, line: usize) -> Result<(), Finding> {
         match event {
             Event::Scalar(text, _, anchor, _) => {
@@ -62,7 +67,7 @@ impl Tree {
                 self.place(Measured { node: Node { line, value: Value::Text(text.into()) }, size, depth: 0 }, anchor)
             }
             Event::Alias(anchor) => {
-                let circular = || Finding::error(line, "an alias stands inside its own anchor", "move it out");
+                let circular = || invalid(line, "an alias stands inside its own anchor", "move it out");
                 let copy = self.anchors.get(&anchor).cloned().ok_or_else(circular)?;
                 self.grow(copy.size, copy.depth, line)?;
                 self.place(copy, 0)
@@ -96,7 +101,7 @@ impl Tree {
                 "with its aliases expanded, the YAML passes the limit of {MAX_NODES} values or {} MiB",
                 MAX_BYTES >> 20
             );
-            return Err(Finding::error(line, message, "use fewer aliases of aliases, or split the workflow"));
+            return Err(invalid(line, message, "use fewer aliases of aliases, or split the workflow"));
         }
         Ok(())
     }
@@ -113,7 +118,7 @@ impl Tree {
             self.root = Some(done.node);
         } else if done.size.bytes > 0 {
             let hint = "remove the `---` above this line, or keep one workflow in each file";
-            return Err(Finding::error(done.node.line, "a second YAML document begins here", hint));
+            return Err(invalid(done.node.line, "a second YAML document begins here", hint));
         }
         Ok(())
     }
@@ -125,12 +130,12 @@ impl Tree {
                 self.merge_key.get_or_insert(key.line);
                 merged.extend(value.items().iter().chain([value]).flat_map(Node::entries));
             } else if key.text().starts_with(NO_BREAK_SPACE) {
-                return Err(Finding::error(key.line, "a key begins with a no-break space", "indent with plain spaces"));
+                return Err(invalid(key.line, "a key begins with a no-break space", "indent with plain spaces"));
             } else if seen.insert(key.text()) || key.text().is_empty() {
                 entries.push((key.clone(), value.clone()));
             } else {
                 let message = format!("the key `{}` is there twice", excerpt(key.text(), 60));
-                return Err(Finding::error(key.line, message, "keep one of them"));
+                return Err(invalid(key.line, message, "keep one of them"));
             }
         }
         entries.extend(merged.into_iter().filter(|(key, _)| seen.insert(key.text())).cloned());

@@ -34,12 +34,33 @@ fn json_holds_the_same_facts() {
     let finding = json!({
         "line": 14,
         "severity": "error",
+        "name": "unsent-input",
         "message": "the input `OS` is required but never sent on change-merged",
         "hint": "give it a `default`, or set `required: false`",
     });
     let answers = json!([{"event": "change-merged", "filter": "merge"}]);
     let file = json!({"path": path(MERGE), "answers": answers, "findings": [finding]});
     assert_eq!(ran.exits(1).json(), json!({"files": [file], "errors": 1, "warnings": 0}));
+}
+
+#[test]
+fn run_names_matter_only_on_an_enterprise_server() {
+    let home = Home::new();
+    home.write(&path(VERIFY), SOUND.replace("run-name", "name"));
+    home.g2p(&["lint", "--strict"]).exits(0);
+    home.g2p(&["lint", "--strict", "--run-names"]).exits(1).says("[run-name]");
+    for (ini, code) in [
+        ("[github.com]\ntoken = t", 0),
+        ("[acme.ghe.com]\ntoken = t", 0),
+        ("[gitlab.example]\ntoken = t", 0),
+        ("[code.example]\ntoken = t\nplatform = gitlab", 0),
+        ("[gerrit]\nusername = ci", 0),
+        ("[github.example]\ntoken = t", 1),
+        ("[code.example:8443]\napp_id = 1", 1),
+    ] {
+        home.write(INI, ini);
+        home.g2p(&["lint", "--strict"]).exits(code);
+    }
 }
 
 #[test]

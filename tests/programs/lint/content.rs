@@ -1,6 +1,6 @@
 //! Faults inside a workflow, each beside the sound forms that resemble it.
 
-use super::{HANDLER, Linted, MERGE, REQUIRED, SOUND, VERIFY, lint, path, workflow};
+use super::{HANDLER, Linted, MERGE, REQUIRED, SOUND, VERIFY, job, lint, lint_with, path, workflow};
 use crate::support::home::Home;
 
 const UNDECLARED: &str = "sent but not declared, so GitHub refuses the run:";
@@ -8,23 +8,18 @@ const BRANCH_CHECKOUT: &str = "this checks out the branch, not the change";
 const CHECKOUT: &str = "- uses: actions/checkout@v4";
 const FETCH: &str = "- {uses: lfit/checkout-gerrit-change-action@v1, with: {gerrit-refspec: x}}";
 
-/// A workflow of one job, whose steps begin on line 19.
-fn job(steps: &str) -> String {
-    workflow(&format!("jobs:\n  a:\n    steps:\n      {}", steps.replace('\n', "\n      ")))
-}
-
 fn grouped(name: &str, group: &str) -> Linted {
     lint(name, workflow(&format!("concurrency:\n  group: {group}")))
 }
 
 fn named(name: &str, run_name: &str) -> Linted {
-    lint(name, workflow(&format!("run-name: {run_name}")).replacen("run-name", "name", 1))
+    lint_with(name, workflow(&format!("run-name: {run_name}")).replacen("run-name", "name", 1), &["--run-names"])
 }
 
 #[test]
 fn the_trigger_is_found_in_every_form_of_on() {
     let with_on = |on| lint(VERIFY, format!("run-name: ${{{{ inputs.GERRIT_REFSPEC }}}}\n{on}"));
-    for on in ["on: push", "on: [push, pull_request]", "'on':\n  push:", "on: workflow_call"] {
+    for on in ["on: push", "on: [push, pull_request]", "'on':\n  push:"] {
         with_on(on).errs(2, "there is no `workflow_dispatch` trigger");
     }
     for on in ["on: workflow_dispatch", "on: [push, workflow_dispatch]", "\"on\": {workflow_dispatch: }"] {
@@ -36,9 +31,9 @@ fn the_trigger_is_found_in_every_form_of_on() {
 fn every_input_that_is_sent_must_be_declared() {
     lint(VERIFY, SOUND).is_clean();
     lint(VERIFY, SOUND.replace("GERRIT_PROJECT", "gerrit_project")).ran.says(":4: sent but not declared");
-    lint(MERGE, SOUND.replace("GERRIT_PROJECT", "#")).errs(4, &format!("{UNDECLARED} GERRIT_PROJECT\n"));
-    lint(HANDLER, SOUND).errs(4, &format!("{UNDECLARED} GERRIT_COMMENT\n"));
-    lint(REQUIRED, SOUND).errs(4, &format!("{UNDECLARED} TARGET_REPO\n"));
+    lint(MERGE, SOUND.replace("GERRIT_PROJECT", "#")).errs(4, &format!("{UNDECLARED} GERRIT_PROJECT ["));
+    lint(HANDLER, SOUND).errs(4, &format!("{UNDECLARED} GERRIT_COMMENT ["));
+    lint(REQUIRED, SOUND).errs(4, &format!("{UNDECLARED} TARGET_REPO ["));
 }
 
 #[test]
@@ -112,6 +107,71 @@ fn a_comment_must_not_be_pasted_into_a_script() {
 }
 
 #[test]
+fn text_that_is_never_sent_does_no_harm() {
+    let pasted = job("- run: echo ${{ inputs.GERRIT_COMMENT }}");
+    lint(VERIFY, &pasted).is_clean();
+    lint(MERGE, &pasted).is_clean();
+    let by_hand = "on: {workflow_dispatch: {inputs: {GERRIT_BRANCH: {}}}}\n\
+        jobs: {a: {steps: [run: '${{ inputs.GERRIT_BRANCH }}']}}";
+    lint("release.yaml", by_hand).is_clean();
+    lint("build.yaml", by_hand.replace("dispatch", "call")).warns(2, "GERRIT_BRANCH is pasted");
+}
+
+#[test]
+fn the_project_is_no_repository() {
+    let checkout = |repository| {
+        format!("{CHECKOUT}\n  with:\n    ref: ${{{{ inputs.GERRIT_REFSPEC }}}}\n    repository: {repository}")
+    };
+    for (line, steps) in [
+        (22, &*checkout("${{ inputs.GERRIT_PROJECT }}")),
+        (22, &checkout("acme/${{ inputs.GERRIT_PROJECT }}")),
+        (22, &(checkout("${{ env.P }}") + "\n  env: {P: '${{ inputs.GERRIT_PROJECT }}'}")),
+        (19, "- env: {GH_REPO: '${{ inputs.GERRIT_PROJECT }}'}"),
+        (19, "- run: git clone https://github.com/${{ inputs.GERRIT_PROJECT }}"),
+        (19, "- run: gh release list --repo \"${{ inputs.GERRIT_PROJECT }}\""),
+    ] {
+        lint(REQUIRED, job(steps)).warns(line, "GERRIT_PROJECT is the project's name in Gerrit").says("TARGET_REPO");
+    }
+    for sound in [
+        &*checkout("${{ inputs.TARGET_REPO || inputs.GERRIT_PROJECT }}"),
+        &checkout("acme/${{ inputs.GERRIT_PROJECT }}"),
+        "- {uses: acme/push-image@v1, with: {repository: '${{ inputs.GERRIT_PROJECT }}'}}",
+        "- run: git clone https://gerrit.example/${{ inputs.GERRIT_PROJECT }} && ls -R ${{ inputs.GERRIT_PROJECT }}",
+    ] {
+        lint(VERIFY, job(sound)).is_clean();
+    }
+}
+
+#[test]
+fn reviewed_code_may_be_checked_out_on_purpose() {
+    let beside = |steps: &str| lint(VERIFY, format!("{}  b:\n    steps: [{steps}]", job(FETCH)));
+    beside("{uses: actions/checkout@v4, with: {sparse-checkout: ci}}").is_clean();
+    beside("{uses: actions/checkout@v4, with: {ref: main}}").is_clean();
+    let with_secret = |name| format!("uses: actions/checkout@v4, env: {{K: '${{{{ secrets.{name} }}}}'}}");
+    beside(&with_secret("KEY")).is_clean();
+    beside(&with_secret("GITHUB_TOKEN")).warns(21, BRANCH_CHECKOUT);
+    // Where nothing fetches the change, the branch is all that is tested.
+    lint(VERIFY, job(&format!("- {{{}}}", with_secret("KEY")))).errs(19, BRANCH_CHECKOUT);
+    lint(VERIFY, job(&format!("{CHECKOUT}\n  with: {{sparse-checkout: docs}}"))).errs(19, BRANCH_CHECKOUT);
+}
+
+#[test]
+fn a_cancelled_run_must_not_vote() {
+    let voting =
+        |condition: &str, step: &str| lint(VERIFY, format!("{}    if: {condition}", job(&format!("- {{{step}}}"))));
+    let review = "uses: lfreleng-actions/gerrit-review-action@v1";
+    voting("always()", review).warns(20, "with `always()` a cancelled run still votes").says("!cancelled()");
+    voting("${{ Always() }}", "run: ssh g gerrit review --verified $V").warns(20, "with `always()`");
+    voting("true", &format!("{review}, if: always()")).warns(19, "with `always()`");
+    voting("${{ !cancelled() }}", review).is_clean();
+    voting("always() && !cancelled()", review).is_clean();
+    voting("always()", &format!("{review}, if: env.RESULT != 'cancelled'")).is_clean();
+    voting("always()", &format!("{review}, with: {{comment-only: true}}")).is_clean();
+    voting("always()", &format!("{review}, with: {{vote-type: clear}}")).is_clean();
+    voting("always()", "run: make clean").is_clean();
+}
+
+#[test]
 fn a_branch_name_in_a_script_is_a_lesser_risk() {
     lint(VERIFY, job("- run: b=${{ inputs.GERRIT_BRANCH }}")).warns(19, "GERRIT_BRANCH is pasted into the script");
     lint(MERGE, job("- run: r=${{ inputs.GERRIT_REFSPEC }}")).warns(19, "GERRIT_REFSPEC is pasted into the script");
@@ -154,7 +214,7 @@ fn merge_must_not_vote() {
 fn the_run_name_must_identify_the_run() {
     let numbers =
         |between| ["${{ inputs.GERRIT_CHANGE_NUMBER }}", "${{ inputs.GERRIT_PATCHSET_NUMBER }}"].join(between);
-    lint(VERIFY, SOUND.replace("run-name", "name")).warns(1, "there is no `run-name`");
+    lint_with(VERIFY, SOUND.replace("run-name", "name"), &["--run-names"]).warns(1, "there is no `run-name`");
     named(VERIFY, &numbers("-")).warns(16, "`run-name` does not name the patch set");
     named(MERGE, "${{ inputs.GERRIT_REFSPEC }}").warns(16, "`run-name` does not name the patch set");
     named(HANDLER, &numbers("/")).warns(16, "`run-name` does not hold the command");

@@ -6,7 +6,7 @@ use crate::support::home::{Home, INI};
 #[test]
 fn required_never_starts_from_a_project() {
     lint_with(REQUIRED, workflow(""), &[])
-        .errs(1, "`gerrit-required-verify.yaml` has `required` in its name, so it never starts")
+        .errs(1, "`gerrit-required-verify.yaml` has `required` in its name, so Gerrit never starts")
         .says("answers no Gerrit event")
         .says("--required");
     lint_with(REQUIRED, "on: workflow_call", &[]).is_clean();
@@ -57,6 +57,20 @@ fn a_gerrit_workflow_needs_gerrit_in_its_name() {
 fn a_gerrit_workflow_needs_a_filter_and_an_extension() {
     lint("gerrit-build.yaml", SOUND).warns(4, "`gerrit-build.yaml` takes Gerrit's inputs but has no filter");
     lint("gerrit-verify.yaml.txt", SOUND).errs(1, "`gerrit-verify.yaml.txt` is no workflow file");
+}
+
+#[test]
+fn a_file_with_another_trigger_does_start() {
+    for name in ["gerrit-scan.yaml", "scan.yaml", "verify.yaml"] {
+        for trigger in ["schedule: [cron: '5 4 * * 0']", "push:"] {
+            lint(name, format!("{SOUND}  {trigger}")).is_clean().says("answers no Gerrit event");
+        }
+    }
+}
+
+#[test]
+fn a_library_may_name_its_files_as_it_likes() {
+    lint("gerrit-maven-verify.yaml", "on: workflow_call").is_clean().says("answers no Gerrit event");
 }
 
 #[test]

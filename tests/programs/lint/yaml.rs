@@ -3,9 +3,13 @@
 use super::{Linted, SOUND, VERIFY, lint, path, workflow};
 use crate::support::home::{Home, Ran, program};
 
-/// With 256 MiB of address space and ten seconds of processor time.
 fn lint_capped(content: &str) -> Linted {
-    let (home, path) = (Home::new(), path(VERIFY));
+    lint_capped_in(&Home::new(), VERIFY, content)
+}
+
+/// With 256 MiB of address space and ten seconds of processor time.
+pub fn lint_capped_in(home: &Home, name: &str, content: &str) -> Linted {
+    let path = path(name);
     home.write(&path, content);
     let script = "ulimit -v 262144 && ulimit -t 10 && exec \"$0\" lint";
     Linted { path, ran: Ran::of(home.command("sh").args(["-c", script]).arg(program("g2p"))) }
