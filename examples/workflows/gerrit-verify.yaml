@@ -60,7 +60,9 @@ jobs:
 
   vote:
     needs: build
-    if: always() # or a failed build would never be reported
+    # A failed build must be reported, but not a run that a newer one replaced:
+    # with always(), that would vote -1.
+    if: ${{ !cancelled() }}
     runs-on: ubuntu-latest
     steps:
       - uses: lfreleng-actions/gerrit-review-action@d56b0b5c81402f8cb435aaca513bebdea3be951e # v1.2.0
