@@ -6,16 +6,18 @@ use super::output;
 use crate::config::paths::Paths;
 use crate::domain::event::Hook;
 use crate::problem::{Exit, Problem};
+use crate::site::inventory::{InstallInputs, Inventory};
 use crate::site::plan::Plan;
-use crate::site::survey::{Supplies, Survey};
-use crate::site::{HookState, Site, install};
+use crate::site::plugin::bundled_jar;
+use crate::site::{Site, install};
 
 const EXAMPLES: &str = "\
 Examples:
   g2p install --site /srv/gerrit --dry-run
-  sudo -H -u gerrit g2p install --site /srv/gerrit";
+  sudo -H -u gerrit g2p install --site /srv/gerrit
+  g2p install --site /srv/gerrit --plugin gerrit-plugin/target/g2p.jar";
 
-/// Put the hooks into a Gerrit site, and write a first settings file
+/// Put the hooks and the plugin into a Gerrit site, and write a first settings file
 ///
 /// Run it as the user that Gerrit runs as, as often as you like. It overwrites nothing: the Python package's
 /// hooks are kept aside, a hook of the site's own goes on running after ours, and existing settings stay as
@@ -26,6 +28,12 @@ pub struct Args {
     /// The Gerrit site: the folder that holds etc/gerrit.config
     #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     site: PathBuf,
+    /// The Gerrit plugin to put in [default: ../share/gerrit-to-platform/g2p.jar from this program, if it is there]
+    #[arg(long, value_name = "JAR", value_hint = clap::ValueHint::FilePath)]
+    plugin: Option<PathBuf>,
+    /// Put in no plugin; one that is there stays
+    #[arg(long, conflicts_with = "plugin")]
+    no_plugin: bool,
     #[command(flatten)]
     manner: Manner,
 }
@@ -45,7 +53,8 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let site = Site::open(&args.site)?;
     args.manner.check_user(&site, "install")?;
     let _lock = site.lock();
-    let plan = install::plan(&Survey::take(&site, paths)?, &Supplies::gather(&site, paths)?)?;
+    let jar = if args.no_plugin { None } else { args.plugin.or_else(bundled_jar) };
+    let plan = install::plan(&Inventory::take(&site, paths)?, &InstallInputs::gather(&site, paths, jar.as_deref())?)?;
     args.manner.follow(&plan)?;
     if !args.manner.dry_run {
         Hook::ALL.into_iter().try_for_each(|hook| confirm(&site, hook))?;
@@ -56,7 +65,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
 /// An edited wrapper, which install leaves alone, or a file system mounted `noexec` can still be in the way.
 fn confirm(site: &Site, hook: Hook) -> Result<(), Problem> {
     match site.hook_state(hook) {
-        HookState::Ours | HookState::Chained => Ok(()),
+        state if state.runs_ours() => Ok(()),
         state => Err(Problem::failed(
             format!("Gerrit cannot run our hook: {} is {state}", site.hook_path(hook).display()),
             "mend or remove it, then run this again",
@@ -80,13 +89,18 @@ impl Manner {
         for warning in &plan.warnings {
             output::tagged(output::WARN, "warning:", warning.to_string());
         }
-        if !plan.changes_anything() {
-            output::line("Nothing to change.");
-        } else if self.dry_run {
-            output::line("This was a dry run: nothing has changed.");
-        } else if let Some(next) = &plan.next {
-            output::tagged(output::GOOD, "next:   ", next);
-        }
+        conclude(plan.changes_anything(), self.dry_run, plan.next.as_deref());
         Ok(())
+    }
+}
+
+/// The last line of a command that changes things.
+pub(super) fn conclude(changes_anything: bool, is_dry_run: bool, next: Option<&str>) {
+    if !changes_anything {
+        output::line("Nothing to change.");
+    } else if is_dry_run {
+        output::line("This was a dry run: nothing has changed.");
+    } else if let Some(next) = next {
+        output::tagged(output::GOOD, "next:   ", next);
     }
 }

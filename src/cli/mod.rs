@@ -1,5 +1,6 @@
 //! The command lines: one file per `g2p` subcommand, and one for the hooks.
 
+mod account;
 mod catch_up;
 mod change;
 mod deliver;
@@ -49,6 +50,7 @@ struct Cli {
 enum Command {
     Install(install::Args),
     Uninstall(uninstall::Args),
+    Account(account::Args),
     Doctor(doctor::Args),
     Dispatch(dispatch::Args),
     Status(status::Args),
@@ -68,6 +70,7 @@ pub fn run() -> Result<Exit, Problem> {
     match cli.command {
         Command::Install(args) => install::run(args, &paths),
         Command::Uninstall(args) => uninstall::run(args, &paths),
+        Command::Account(args) => account::run(args, &paths),
         Command::Doctor(args) => doctor::run(args, &paths),
         Command::Dispatch(args) => dispatch::run(args, &paths),
         Command::Status(args) => status::run(args, &paths),

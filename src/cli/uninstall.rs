@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::install::Manner;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
-use crate::site::survey::Survey;
+use crate::site::inventory::Inventory;
 use crate::site::{Site, uninstall};
 
 const EXAMPLES: &str = "\
@@ -13,10 +13,10 @@ Examples:
   g2p uninstall --dry-run
   sudo -H -u gerrit g2p uninstall --site /srv/gerrit";
 
-/// Take the hooks out of a Gerrit site, and put back what was there
+/// Take the hooks and the plugin out of a Gerrit site, and put back what was there
 ///
-/// Whatever someone has changed since `g2p install` is named and left alone. gerrit_to_platform.ini, with its
-/// tokens, and the queue stay.
+/// A worker that a hook started is stopped. Whatever someone has changed since `g2p install` is named and left
+/// alone. gerrit_to_platform.ini, with its tokens, and the queue stay.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -37,6 +37,6 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let site = Site::open(&dir.ok_or_else(unknown)?)?;
     args.manner.check_user(&site, "uninstall")?;
     let _lock = site.lock();
-    args.manner.follow(&uninstall::plan(&Survey::take(&site, paths)?))?;
+    args.manner.follow(&uninstall::plan(&Inventory::take(&site, paths)?))?;
     Ok(Exit::Done)
 }

@@ -1,13 +1,13 @@
 //! What Gerrit lets us see and do.
 
-use super::Listener;
+use super::{Listener, Scope, people, plugin};
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::gerrit::Gerrit;
 use crate::http::{Http, RequestError};
 use crate::locate::locate;
 
-pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mut dyn Listener) {
+pub async fn check(config: &Config, paths: &Paths, scope: &Scope, out: &mut dyn Listener) {
     let (http, settings) = (Http::default(), &config.settings);
     let gerrit = match locate(&http, &settings.gerrit, paths, None) {
         Ok(gerrit) => gerrit,
@@ -24,29 +24,25 @@ pub async fn check(config: &Config, paths: &Paths, projects: &[String], out: &mu
             ),
             Err(error) => return out.on("account").problem(error),
         }
-        for group in &settings.chatops.allow_groups {
-            match gerrit.has_usable_group(group).await {
-                Ok(false) => out.on("groups").fail(
-                    format!("group `{group}` does not exist, or is hidden from the account"),
-                    "correct the name, or make the group visible to all",
-                ),
-                Ok(true) => out.on("groups").ok(format!("the members of `{group}` can be looked up")),
-                Err(error) => out.on("groups").trouble(format!("group `{group}`"), error.problem),
-            }
-        }
     }
-    if settings.gerrit.visibility_check {
-        visibility(&gerrit, out).await;
+    people::check_groups(&gerrit, &settings.chatops.allow_groups, out).await;
+    people::check_users_and_groups(&gerrit, &scope.trusted_uploaders, out).await;
+    if scope.has_plugin {
+        plugin::check_loaded(&gerrit, out).await;
+    }
+    if settings.gerrit.visibility_check && visibility(&gerrit, out).await {
+        hidden_projects(&gerrit, config, &scope.projects, out).await;
     }
     if let Some(label) = settings.report.vote.as_deref().filter(|_| settings.username().is_some()) {
-        let scopes = if projects.is_empty() { vec![None] } else { projects.iter().map(Some).collect() };
-        for project in scopes {
+        let projects = if scope.is_named { scope.projects.iter().map(Some).collect() } else { vec![None] };
+        for project in projects {
             vote(&gerrit, label, project, out).await.unwrap_or_else(|error| out.on("vote").problem(error));
         }
     }
 }
 
-async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
+/// Whether Gerrit shows us anything.
+async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) -> bool {
     const CURE: &str = "set `username` and `password` under [gerrit] to an account that may read the projects, or \
                         `visibility_check = false`";
     let sees = async {
@@ -54,7 +50,8 @@ async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
             !gerrit.page("status:open OR status:merged", 0, 1).await?.is_empty() || gerrit.shows_projects().await?,
         )
     };
-    match sees.await {
+    let sees = sees.await;
+    match &sees {
         Ok(true) => out.on("visibility").ok("Gerrit shows us its public changes"),
         Ok(false) => {
             out.on("visibility").fail("Gerrit hides everything from us, so every change is held as private", CURE)
@@ -66,6 +63,30 @@ async fn visibility(gerrit: &Gerrit<'_>, out: &mut dyn Listener) {
         Err(error) => out
             .on("visibility")
             .warn(format!("the private check may not work: {}", error.problem.message), "check Gerrit's address"),
+    }
+    sees == Ok(true)
+}
+
+/// To us, a change in a project that we may not read looks like a private one.
+async fn hidden_projects(gerrit: &Gerrit<'_>, config: &Config, projects: &[String], out: &mut dyn Listener) {
+    let is_served = |project: &&String| {
+        let enabled = config.settings.projects.of(project).ok().and_then(|rules| rules.enabled);
+        enabled.is_none_or(|rule| rule.value) && config.routes(project).is_ok_and(|routes| !routes.mirrors.is_empty())
+    };
+    for project in projects.iter().filter(is_served) {
+        match gerrit.shows_project(project).await {
+            Ok(true) => {}
+            Ok(false) => out.on("visibility").fail(
+                format!("Gerrit hides `{project}` from us, so each of its changes is held as private"),
+                format!(
+                    "let the account under [gerrit] read it, or set `enabled = false` under [project \"{project}\"]"
+                ),
+            ),
+            Err(error) => {
+                let message = format!("`{project}` and the rest: {}", error.problem.message);
+                return out.on("visibility").skip(message, error.problem.hint);
+            }
+        }
     }
 }
 
@@ -87,7 +108,9 @@ async fn vote(
     if [-1, 1].iter().all(|value| permitted.contains(value)) {
         out.on("vote").ok(format!("the account may vote {label} -1 to +1 in {project}"));
     } else {
-        let cure = format!("define the label, and grant the account `Label {label}` from -1 to +1 on refs/heads/*");
+        let cure = format!(
+            "run `g2p account --admin USER`, or define the label and grant the account `Label {label}` from -1 to +1 on refs/heads/*"
+        );
         out.on("vote").fail(format!("the account may not vote {label} -1 to +1 in {project}"), cure);
     }
     Ok(())

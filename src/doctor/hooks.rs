@@ -24,26 +24,21 @@ pub fn check(site: &Site, config: Option<&Config>, out: &mut dyn Listener) {
             out.on("site").warn(problem.message, "run this as that user: hooks read their settings and state")
         }
     }
-    // Some sites push to their mirrors by other means.
-    for (plugin, verdict) in [("hooks", Verdict::Fail), ("replication", Verdict::Warn)] {
-        if site.has_plugin(plugin) {
-            out.on("plugin").ok(format!("the {plugin} plugin is installed"));
-        } else {
-            let cure = format!("run `java -jar gerrit.war init -d {dir} --batch --install-plugin={plugin}`");
-            out.on("plugin").say(verdict, format!("the {plugin} plugin is not in {dir}/plugins"), Some(cure));
-        }
+    let has_our_plugin = site.plugin_jar().exists();
+    let runs_hooks = site.has_plugin("hooks") || !has_our_plugin;
+    if runs_hooks {
+        plugin(site, "hooks", Verdict::Fail, out);
     }
-    for hook in Hook::ALL {
-        let state = site.hook_state(hook);
-        let message = format!("{} is {state}", site.hook_path(hook).display());
-        let cure = format!("run `g2p install --site {dir}`");
-        match state {
-            HookState::Ours | HookState::Chained => out.on("hook").ok(message),
-            HookState::Missing if hook == Hook::ChangeAbandoned => {
-                out.on("hook").warn(format!("{message}, so abandoning cancels nothing"), cure);
-            }
-            _ => out.on("hook").fail(message, cure),
-        }
+    // Some sites push to their mirrors by other means.
+    plugin(site, "replication", Verdict::Warn, out);
+    if runs_hooks {
+        Hook::ALL.into_iter().for_each(|each| hook(site, each, has_our_plugin, out));
+    }
+    if let Some(place) = site.hides_reply_text() {
+        out.on("comments").problem(place.problem(
+            "`publishPatchSetLevelComment` is false, so a keyword in a reply from the web UI never reaches us",
+            "remove that line, and restart Gerrit",
+        ));
     }
     match (site.web_url(), config.and_then(|config| config.settings.gerrit.url.as_ref())) {
         (Some(url), _) => out.on("web-url").ok(format!("canonicalWebUrl is {url}")),
@@ -52,5 +47,38 @@ pub fn check(site: &Site, config: Option<&Config>, out: &mut dyn Listener) {
             "gerrit.canonicalWebUrl is not set, so hooks get no link to the change",
             "set it in etc/gerrit.config, or set `url` under [gerrit]",
         ),
+    }
+}
+
+fn plugin(site: &Site, name: &str, if_missing: Verdict, out: &mut dyn Listener) {
+    let dir = site.dir().display();
+    if site.has_plugin(name) {
+        out.on("plugin").ok(format!("the {name} plugin is installed"));
+    } else {
+        let cure = format!("run `java -jar gerrit.war init -d {dir} --batch --install-plugin={name}`");
+        out.on("plugin").say(if_missing, format!("the {name} plugin is not in {dir}/plugins"), Some(cure));
+    }
+}
+
+fn hook(site: &Site, hook: Hook, has_our_plugin: bool, out: &mut dyn Listener) {
+    let state = site.hook_state(hook);
+    let message = format!("{} is {state}", site.hook_path(hook).display());
+    let cure = format!("run `g2p install --site {}`", site.dir().display());
+    let is_harmless = matches!(state, HookState::Missing | HookState::Own);
+    match loss_without(hook) {
+        _ if state.runs_ours() => out.on("hook").ok(message),
+        _ if is_harmless && has_our_plugin => out.on("hook").ok(format!("{message}; our plugin brings this event")),
+        Some(loss) if is_harmless => out.on("hook").warn(format!("{message}, so {loss}"), cure),
+        _ => out.on("hook").fail(message, cure),
+    }
+}
+
+/// What a site gives up by leaving out an optional hook. `None` for the hooks that it needs.
+fn loss_without(hook: Hook) -> Option<&'static str> {
+    match hook {
+        Hook::PatchsetCreated | Hook::CommentAdded | Hook::ChangeMerged => None,
+        Hook::ChangeAbandoned => Some("abandoning cancels nothing"),
+        Hook::ChangeRestored => Some("restoring verifies nothing"),
+        Hook::ChangeDeleted => Some("deleting a change cancels nothing"),
     }
 }

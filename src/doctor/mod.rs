@@ -1,18 +1,25 @@
 //! Every way in which a set-up can look right and do nothing. Nothing here changes anything.
 
 mod gerrit;
+mod gitlab;
 mod hooks;
 mod machine;
+mod people;
 mod platforms;
+mod plugin;
 mod remotes;
+mod root_file;
 mod settings;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::Serialize;
 
 use crate::config::Config;
+use crate::config::ini::Ini;
 use crate::config::paths::Paths;
+use crate::config::value::boolean;
 use crate::problem::Problem;
 use crate::site::Site;
 
@@ -83,18 +90,49 @@ impl Topic<'_> {
     }
 }
 
+/// Gerrit's own repositories have no workflows.
+const INTERNAL: [&str; 2] = ["All-Projects", "All-Users"];
+
+/// What to ask Gerrit and the platforms about.
+struct Scope {
+    projects: Vec<String>,
+    /// The command line named the projects.
+    is_named: bool,
+    has_plugin: bool,
+    trusted_uploaders: BTreeSet<String>,
+    wants_findings: bool,
+}
+
 /// `projects` narrows the checks that call a platform; `procfs` is where Linux describes mounts and processes.
 pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mut dyn Listener) {
     let site = hooks::find_site(paths, out);
     let config = Config::load(paths);
     if let Some(site) = &site {
         hooks::check(site, config.as_ref().ok(), out);
+        plugin::check_files(site, paths, out);
     }
     settings::check(paths, &config, out);
     machine::check(paths, procfs, out);
     let Ok(config) = config else { return };
     let known = site.as_ref().map(Site::projects).unwrap_or_default();
     remotes::check(&config, &known, projects, out);
-    gerrit::check(&config, paths, projects, out).await;
-    platforms::check(&config, &known, projects, out).await;
+    let ini = Ini::read(&paths.ini()).unwrap_or_default();
+    let scope = Scope {
+        projects: match projects {
+            [] => known.iter().filter(|project| !INTERNAL.contains(&project.as_str())).cloned().collect(),
+            _ => projects.to_vec(),
+        },
+        is_named: !projects.is_empty(),
+        has_plugin: site.is_some_and(|site| site.plugin_jar().exists()),
+        trusted_uploaders: trusted_uploaders(&ini),
+        wants_findings: ini.get("report", "findings").is_some_and(|entry| boolean(&entry.word()) == Ok(true)),
+    };
+    gerrit::check(&config, paths, &scope, out).await;
+    platforms::check(&config, &scope, out).await;
+}
+
+/// The entries of all `[project]` sections.
+fn trusted_uploaders(ini: &Ini) -> BTreeSet<String> {
+    let sections = ini.sections.iter().filter(|section| section.name == "project");
+    sections.filter_map(|section| section.get("trusted_uploaders")).flat_map(|entry| entry.list()).collect()
 }

@@ -3,23 +3,23 @@
 use std::collections::HashSet;
 use std::rc::Rc;
 
-use super::{Listener, Verdict};
+use super::{Listener, Scope, Verdict, gitlab};
 use crate::clock;
 use crate::config::Config;
+use crate::config::host::{Credential, HostSettings};
 use crate::domain::names;
-use crate::domain::repo::{Host, Platform};
+use crate::domain::repo::{Host, Platform, Repo};
 use crate::domain::route::Source;
+use crate::domain::selection::Workflow;
 use crate::http::{Class, Http, RequestError};
 use crate::lint::{self, Severity};
+use crate::platform::access::Obstacle;
 use crate::platform::{Ask, Client, Clients, Urgency};
 use crate::store::Store;
 use crate::text;
 use crate::time::{DAY, MINUTE, spoken};
 
-/// Gerrit's own repositories have no workflows.
-const INTERNAL: [&str; 2] = ["All-Projects", "All-Users"];
-
-pub async fn check(config: &Config, known: &[String], named: &[String], out: &mut dyn Listener) {
+pub async fn check(config: &Config, scope: &Scope, out: &mut dyn Listener) {
     let Ok(store) = Store::in_memory() else { return };
     let (clients, settings) = (Clients::new(Rc::new(Http::default()), Rc::new(store)), &config.settings);
     let (mut tried, mut working) = (HashSet::new(), HashSet::new());
@@ -30,13 +30,19 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
         if let Ok(client) = clients.of(settings, &host)
             && credential(&client, &host, out).await
         {
+            if scope.wants_findings && settings.host(&host).is_ok_and(has_fine_grained_token) {
+                out.on("findings").warn(
+                    format!(
+                        "the token of [{}] is fine-grained, so it cannot read a private mirror's annotations",
+                        host.section
+                    ),
+                    "use an App or a classic token, or set `findings = false` under [report]",
+                );
+            }
             working.insert(host);
         }
     }
-    let projects: Vec<_> = match named {
-        [] => known.iter().filter(|project| !INTERNAL.contains(&project.as_str())).collect(),
-        _ => named.iter().collect(),
-    };
+    let projects = &scope.projects;
     if projects.is_empty() {
         out.on("mirror").skip("no project is known, so no mirror is checked", "name one, or give `--site DIR`");
     }
@@ -50,7 +56,7 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
             for source in Source::all_of(repo, settings).unwrap_or_default().iter().filter(|it| seen.insert(it.repo()))
             {
                 let context = lint::Context { filters: filters.clone(), in_required_repo: source.required.is_some() };
-                match repository(&client, source, &context, !named.is_empty(), out).await {
+                match repository(&client, source, &context, scope, out).await {
                     Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
                         out.on("mirror")
                             .skip(format!("{repo} and the rest: {}", problem.message), "name the projects to check");
@@ -62,6 +68,12 @@ pub async fn check(config: &Config, known: &[String], named: &[String], out: &mu
             }
         }
     }
+}
+
+/// GitHub offers no Checks permission for these.
+fn has_fine_grained_token(host: &HostSettings) -> bool {
+    let Some(Credential::Token(source)) = &host.credential else { return false };
+    source.load().is_ok_and(|token| token.expose().starts_with("github_pat_"))
 }
 
 async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> bool {
@@ -80,7 +92,7 @@ async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> boo
 }
 
 /// Waits out our own pacing, but not the platform's hourly limit.
-async fn patiently<T>(call: impl AsyncFn() -> Result<T, RequestError>) -> Result<T, RequestError> {
+pub async fn patiently<T>(call: impl AsyncFn() -> Result<T, RequestError>) -> Result<T, RequestError> {
     loop {
         match call().await {
             Err(RequestError { class: Class::Paced(until), .. }) if until <= clock::now() + MINUTE => {
@@ -95,14 +107,13 @@ async fn repository(
     client: &Client,
     source: &Source,
     context: &lint::Context,
-    is_named: bool,
+    scope: &Scope,
     out: &mut dyn Listener,
 ) -> Result<(), RequestError> {
     let repo = source.repo();
-    let ask = || Ask { repo: &repo.path, since: clock::now(), urgency: Urgency::Background };
-    let Some(listing) = patiently(async || client.workflows(ask(), None).await).await? else {
+    let Some(listing) = patiently(async || client.workflows(ask(&repo), None).await).await? else {
         if source.required.is_none() {
-            let verdict = if is_named { Verdict::Fail } else { Verdict::Warn };
+            let verdict = if scope.is_named { Verdict::Fail } else { Verdict::Warn };
             let cure = "create and replicate it, or give the credential access to it".to_owned();
             out.on("mirror").say(
                 verdict,
@@ -113,15 +124,42 @@ async fn repository(
         return Ok(());
     };
     let ours = listing.workflows.iter().filter(|workflow| names::is_gerrit(&workflow.file));
-    match (ours.clone().count(), patiently(async || client.obstacle(ask()).await).await?) {
+    match (ours.clone().count(), patiently(async || client.obstacle(ask(&repo)).await).await?) {
         (0, _) if source.required.is_none() => {
             out.on("mirror")
                 .warn(format!("{repo} has no workflow with `gerrit` in its name"), "add one with `g2p new verify`");
         }
-        (1.., Some(obstacle)) => out.on("mirror").trouble(&repo, obstacle),
+        (1.., Some(Obstacle::Certain(problem))) => out.on("mirror").trouble(&repo, problem),
+        (1.., Some(Obstacle::Possible(problem))) => {
+            out.on("mirror").skip(format!("{repo}: {}", problem.message), problem.hint)
+        }
         (count, _) => out.on("mirror").ok(format!("{repo} is readable, and has {count} Gerrit workflows")),
     }
-    for workflow in &listing.workflows {
+    let files: Vec<_> = ours.map(|workflow| workflow.file.as_str()).collect();
+    if !files.is_empty() && repo.host.platform == Platform::GitLab {
+        gitlab::check_root_file(client, source, &listing.branch, &files, out).await?;
+    }
+    if !files.is_empty() && scope.wants_findings && client.app_lacks_checks(&repo.path) {
+        out.on("findings").warn(
+            format!("{repo}: the App may not read annotations"),
+            "give it `Checks: Read`, or set `findings = false` under [report]",
+        );
+    }
+    workflows(client, &repo, &listing.workflows, context, out).await
+}
+
+pub fn ask(repo: &Repo) -> Ask<'_> {
+    Ask { repo: &repo.path, since: clock::now(), urgency: Urgency::Background }
+}
+
+async fn workflows(
+    client: &Client,
+    repo: &Repo,
+    workflows: &[Workflow],
+    context: &lint::Context,
+    out: &mut dyn Listener,
+) -> Result<(), RequestError> {
+    for workflow in workflows {
         let (file, is_ours) = (&workflow.file, names::is_gerrit(&workflow.file));
         let report = match (&workflow.inactive, repo.host.platform) {
             (Some(state), _) if is_ours && state != "deleted" => {
@@ -131,7 +169,7 @@ async fn repository(
             }
             (Some(_), _) => continue,
             (None, Platform::GitLab) => lint::check_name(file, context),
-            (None, Platform::GitHub) => match patiently(async || client.github_file(ask(), file).await).await {
+            (None, Platform::GitHub) => match patiently(async || client.github_file(ask(repo), file).await).await {
                 Ok(bytes) => lint::check(file, &text::decode(&bytes), context),
                 Err(error) if error.class != Class::Permanent => return Err(error),
                 Err(error) => {

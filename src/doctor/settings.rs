@@ -36,11 +36,7 @@ fn faults(settings: &Settings, ini: &Ini) -> Vec<Problem> {
     faults.extend(settings.keywords.clone().err());
     faults.extend(settings.report.templates.as_deref().and_then(|folder| check_templates(folder).err()));
     if let (Some(entry), Some(_), None) = (ini.get("report", "vote"), &settings.report.vote, settings.username()) {
-        faults.push(
-            entry
-                .place
-                .problem("`vote` is set, but no account can cast it", "set `username` and `password` under [gerrit]"),
-        );
+        faults.push(entry.place.problem("`vote` is set, but no account can cast it", "run `g2p account --admin USER`"));
     }
     faults
 }

@@ -23,7 +23,7 @@ pub enum Membership {
 }
 
 #[derive(Deserialize)]
-struct Group {
+pub(super) struct Group {
     /// Form-encoded.
     #[serde(default)]
     id: String,
@@ -42,7 +42,7 @@ struct GroupOptions {
 }
 
 impl Group {
-    fn uuid(&self) -> String {
+    pub fn uuid(&self) -> String {
         url::form_urlencoded::parse(self.id.as_bytes()).map(|(uuid, _)| uuid).collect()
     }
 
@@ -103,15 +103,24 @@ impl Gerrit<'_> {
         Ok(true)
     }
 
+    /// Whether an active account has this username, in any case.
+    pub async fn has_username(&self, username: &str) -> Result<bool, RequestError> {
+        Ok(self.search_accounts("username", username).await?.iter().any(|account| account.is_named(username)))
+    }
+
+    async fn search_accounts(&self, field: &str, value: &str) -> Result<Vec<Person>, RequestError> {
+        let query = format!("{field}:\"{}\"", value.replace(['"', '\\'], ""));
+        self.call("accounts/", &[("q", &query), ("o", "DETAILS")], None).await
+    }
+
     /// The active accounts that have exactly this username or, for want of one, this address.
-    pub async fn find_accounts(&self, person: &Person) -> Result<Vec<Person>, RequestError> {
+    async fn find_accounts(&self, person: &Person) -> Result<Vec<Person>, RequestError> {
         let (field, value) = match (&person.username, &person.email) {
             (Some(username), _) => ("username", username),
             (None, Some(email)) => ("email", email),
             (None, None) => return Ok(Vec::new()),
         };
-        let query = format!("{field}:\"{}\"", value.replace(['"', '\\'], ""));
-        let mut found: Vec<Person> = self.call("accounts/", &[("q", &query), ("o", "DETAILS")], None).await?;
+        let mut found = self.search_accounts(field, value).await?;
         found.retain(|account| is_same(person, account));
         Ok(found)
     }
@@ -125,7 +134,7 @@ impl Gerrit<'_> {
         }
     }
 
-    async fn group(&self, group: &str) -> Result<Option<Group>, RequestError> {
+    pub(super) async fn group(&self, group: &str) -> Result<Option<Group>, RequestError> {
         unless_missing(self.call(&format!("groups/{}", segment(group)), &[], None).await)
     }
 

@@ -1,6 +1,7 @@
 //! Gerrit's REST API.
 
 mod access;
+pub mod admin;
 mod change;
 mod groups;
 mod rest;

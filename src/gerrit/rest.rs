@@ -1,13 +1,16 @@
 //! One request to Gerrit: signing in, and reading the reply.
 
+use std::time::Duration;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use reqwest::Method;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Gerrit;
 use crate::clock;
-use crate::http::{Request, RequestError, address};
+use crate::http::{Reply, Request, RequestError, address};
 use crate::secret::Secret;
 use crate::time::SECOND;
 
@@ -18,6 +21,19 @@ impl Gerrit<'_> {
         query: &[(&str, &str)],
         body: Option<Value>,
     ) -> Result<T, RequestError> {
+        let method = if body.is_some() { Method::POST } else { Method::GET };
+        self.request(method, path, query, body, 10 * SECOND).await?.json("Gerrit")
+    }
+
+    /// Any reply but a success is an error.
+    pub(super) async fn request(
+        &self,
+        method: Method,
+        path: &str,
+        query: &[(&str, &str)],
+        body: Option<Value>,
+        timeout: Duration,
+    ) -> Result<Reply, RequestError> {
         let credential = match self.account {
             Some(account) => {
                 let pair = format!("{}:{}", account.username, account.password.load()?.expose());
@@ -29,9 +45,9 @@ impl Gerrit<'_> {
         let url = address(&self.base, &format!("{prefix}{path}"), query);
         let headers = vec![("accept", "application/json".to_owned())];
         let reply =
-            self.http.send(&Request { logger: "gerrit", url, body, credential, headers, timeout: 10 * SECOND }).await?;
+            self.http.send_as(method, &Request { logger: "gerrit", url, body, credential, headers, timeout }).await?;
         if reply.status.is_success() {
-            return reply.json("Gerrit");
+            return Ok(reply);
         }
         let text = String::from_utf8_lossy(&reply.body);
         let message = text.lines().next().filter(|line| !line.starts_with(['<', '{'])).unwrap_or_default();

@@ -31,7 +31,7 @@ pub struct Request {
     /// The logger for its debug lines.
     pub logger: &'static str,
     pub url: Url,
-    /// Makes it a POST.
+    /// Makes it a POST, unless another method is named.
     pub body: Option<serde_json::Value>,
     /// The scheme and value of `Authorization`.
     pub credential: Option<(&'static str, Secret)>,
@@ -49,13 +49,18 @@ pub struct Reply {
 impl Http {
     /// Any status is a reply. Redirects are followed, with a credential only within its origin.
     pub async fn send(&self, request: &Request) -> Result<Reply, RequestError> {
+        self.send_as(if request.body.is_some() { Method::POST } else { Method::GET }, request).await
+    }
+
+    /// As [`Self::send`], with any method.
+    pub async fn send_as(&self, method: Method, request: &Request) -> Result<Reply, RequestError> {
         let mut url = request.url.clone();
         if request.credential.is_some() && !is_confidential(&url) {
             let cause = format!("{} is plain http, which would expose the credential", origin(&url));
             return Err(RequestError::new(Class::Setup, cause, "use an https address, or one on loopback"));
         }
         for _ in 0..=MAX_REDIRECTS {
-            let reply = self.exchange(request, &url).await?;
+            let reply = self.exchange(&method, request, &url).await?;
             // After a write, 302 and 303 point at its result; sending it there would repeat it.
             let moved = matches!((reply.status.as_u16(), reply.was_write), (301 | 307 | 308, _) | (302 | 303, false));
             let Some(target) = reply.header("location").filter(|_| moved).and_then(|to| url.join(to).ok()) else {
@@ -67,9 +72,8 @@ impl Http {
         Err(RequestError::new(Class::Permanent, cause, "set the address to the one that the server uses"))
     }
 
-    async fn exchange(&self, request: &Request, url: &Url) -> Result<Reply, RequestError> {
-        let was_write = request.body.is_some();
-        let method = if was_write { Method::POST } else { Method::GET };
+    async fn exchange(&self, method: &Method, request: &Request, url: &Url) -> Result<Reply, RequestError> {
+        let was_write = !method.is_safe();
         let mut builder = self.client(url)?.request(method.clone(), url.clone()).timeout(request.timeout);
         for (name, value) in &request.headers {
             builder = builder.header(*name, value);

@@ -61,7 +61,7 @@ pub struct Client {
     base: Url,
     settings: HostSettings,
     credential: Credential,
-    installations: Installations,
+    pub(super) installations: Installations,
     meter: Meter,
     slots: Slots,
     shared: RefCell<HashMap<Url, SharedRead>>,
@@ -90,7 +90,7 @@ impl Client {
         self.host.platform
     }
 
-    pub(super) fn pass_as(&self) -> PassAs {
+    pub fn pass_as(&self) -> PassAs {
         self.settings.pass_as
     }
 

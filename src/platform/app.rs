@@ -20,10 +20,19 @@ use crate::secret::Secret;
 use crate::text;
 use crate::time::{HOUR, MINUTE, Time};
 
-/// Installation tokens by owner, each with the time to renew it.
+/// What an installation may do: `read` or `write` by subject, such as `actions`.
+pub type Permissions = HashMap<String, String>;
+
+struct Issued {
+    token: Secret,
+    renew_at: Time,
+    permissions: Option<Permissions>,
+}
+
+/// Installation tokens by owner.
 #[derive(Default)]
 pub struct Installations {
-    tokens: RefCell<HashMap<String, (Secret, Time)>>,
+    tokens: RefCell<HashMap<String, Issued>>,
     signing_in: tokio::sync::Mutex<()>,
 }
 
@@ -37,6 +46,7 @@ impl Installations {
         struct Token {
             token: String,
             expires_at: Option<String>,
+            permissions: Option<Permissions>,
         }
         if let Some(token) = self.current(repo) {
             return Ok(token);
@@ -63,7 +73,8 @@ impl Installations {
         let (token, now) = (Secret::new(issued.token), clock::now());
         let expires =
             issued.expires_at.as_deref().and_then(Time::parse).map_or(now + HOUR, |at| reply.local_time(at, now));
-        self.tokens.borrow_mut().insert(owner(repo), (token.clone(), expires - 5 * MINUTE));
+        let kept = Issued { token: token.clone(), renew_at: expires - 5 * MINUTE, permissions: issued.permissions };
+        self.tokens.borrow_mut().insert(owner(repo), kept);
         Ok(token)
     }
 
@@ -71,8 +82,13 @@ impl Installations {
         self.tokens
             .borrow()
             .get(&owner(repo))
-            .filter(|(_, renew)| *renew > clock::now())
-            .map(|(token, _)| token.clone())
+            .filter(|issued| issued.renew_at > clock::now())
+            .map(|issued| issued.token.clone())
+    }
+
+    /// As GitHub listed them with the latest token for this repository's owner.
+    pub fn permissions(&self, repo: &str) -> Option<Permissions> {
+        self.tokens.borrow().get(&owner(repo))?.permissions.clone()
     }
 
     pub fn forget(&self, repo: &str) {

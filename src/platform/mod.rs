@@ -9,7 +9,7 @@ macro_rules! on_platform {
     };
 }
 
-mod access;
+pub mod access;
 mod api;
 mod app;
 mod github;

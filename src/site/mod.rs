@@ -1,26 +1,31 @@
 //! A Gerrit site on this machine, and how our hooks get into it and out again.
 //!
-//! `survey` looks, `install` and `uninstall` decide, and `plan` acts.
+//! `inventory` looks, `install` and `uninstall` decide, and `plan` acts.
 
+pub mod account;
+mod existing_hook;
+mod hook_place;
 pub mod install;
-mod occupant;
+pub mod inventory;
 mod owner;
 pub mod plan;
+pub mod plugin;
 mod record;
-mod slot;
+mod script;
 mod starter;
-pub mod survey;
 pub mod uninstall;
+mod worker;
 mod wrapper;
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-pub use occupant::HookState;
+pub use existing_hook::{HookState, is_executable};
 
 use crate::config::git::GitConfig;
+use crate::config::value::boolean;
 use crate::domain::event::Hook;
-use crate::problem::Problem;
+use crate::problem::{Place, Problem};
 use crate::text;
 
 const CONFIG: &str = "etc/gerrit.config";
@@ -50,6 +55,15 @@ impl Site {
     /// `gerrit.canonicalWebUrl`.
     pub fn web_url(&self) -> Option<&str> {
         self.setting("gerrit", "canonicalWebUrl")
+    }
+
+    /// The line of gerrit.config that keeps the text of replies from the web UI out of Gerrit's events, if any.
+    pub fn hides_reply_text(&self) -> Option<&Place> {
+        let entry = self.config.entries.iter().rfind(|entry| {
+            (entry.section.as_str(), entry.subsection.as_deref()) == ("event", Some("comment-added"))
+                && entry.key.eq_ignore_ascii_case("publishPatchSetLevelComment")
+        })?;
+        (boolean(entry.value.as_deref()?) == Ok(false)).then_some(&entry.place)
     }
 
     /// Whether plugins/ holds `NAME.jar` or `NAME-VERSION.jar`.
@@ -85,7 +99,7 @@ impl Site {
     }
 
     pub fn hook_state(&self, hook: Hook) -> HookState {
-        occupant::Occupant::at(&self.hook_path(hook), hook).state
+        existing_hook::ExistingHook::at(&self.hook_path(hook), hook).state
     }
 
     /// Waits for any other install or uninstall, whose changes would falsify a plan. Dropping the file lets go.

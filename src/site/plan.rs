@@ -9,6 +9,7 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use super::with_suffix;
+use super::worker::RunningWorker;
 use crate::problem::Problem;
 
 #[derive(Debug, Default)]
@@ -45,12 +46,13 @@ pub(super) enum Action {
         mode: u32,
     },
     RemoveFolderIfEmpty(PathBuf),
+    StopWorker(RunningWorker),
 }
 
 #[derive(Debug)]
 pub(super) enum Content {
     Link(PathBuf),
-    File { text: String, mode: u32 },
+    File { bytes: Vec<u8>, mode: u32 },
 }
 
 impl Plan {
@@ -69,12 +71,7 @@ impl Plan {
 
 impl Step {
     pub fn carry_out(&self) -> Result<(), Problem> {
-        self.actions.iter().try_for_each(|action| {
-            action.carry_out().map_err(|error| {
-                let message = format!("cannot change {}: {error}", action.path().display());
-                Problem::failed(message, "nothing is lost: make its folder writable by this user, then run this again")
-            })
-        })
+        self.actions.iter().try_for_each(|action| action.carry_out().map_err(|error| action.failure(&error)))
     }
 }
 
@@ -88,10 +85,24 @@ impl Action {
         Self::MakeFolder { path: path.parent().unwrap_or(path).to_owned(), mode }
     }
 
-    fn path(&self) -> &Path {
+    fn path(&self) -> Option<&Path> {
         match self {
-            Self::Put { path, .. } | Self::Move { to: path, .. } | Self::MakeFolder { path, .. } => path,
-            Self::Remove(path) | Self::RemoveFolderIfEmpty(path) => path,
+            Self::Put { path, .. } | Self::Move { to: path, .. } | Self::MakeFolder { path, .. } => Some(path),
+            Self::Remove(path) | Self::RemoveFolderIfEmpty(path) => Some(path),
+            Self::StopWorker(_) => None,
+        }
+    }
+
+    fn failure(&self, error: &io::Error) -> Problem {
+        match self.path() {
+            Some(path) => Problem::failed(
+                format!("cannot change {}: {error}", path.display()),
+                "nothing is lost: make its folder writable by this user, then run this again",
+            ),
+            None => Problem::failed(
+                format!("cannot stop the worker: {error}"),
+                "end the process that `g2p status` names, then run this again",
+            ),
         }
     }
 
@@ -109,23 +120,24 @@ impl Action {
             Self::MakeFolder { path, mode } => DirBuilder::new().recursive(true).mode(*mode).create(path)?,
             // An empty folder that stays does no harm.
             Self::RemoveFolderIfEmpty(path) => drop(fs::remove_dir(path)),
+            Self::StopWorker(worker) => worker.stop()?,
         }
         // This keeps the actions in order across a power cut, on the file systems that can.
-        let _ = self.path().parent().map(|folder| File::open(folder)?.sync_all());
+        let _ = self.path().and_then(Path::parent).map(|folder| File::open(folder)?.sync_all());
         Ok(())
     }
 }
 
 impl Content {
-    fn create(&self, path: &Path) -> io::Result<()> {
+    pub(super) fn create(&self, path: &Path) -> io::Result<()> {
         remove_if_present(path)?;
         match self {
             Self::Link(target) => symlink(target, path),
-            Self::File { text, mode } => {
+            Self::File { bytes, mode } => {
                 let mut file = OpenOptions::new().write(true).create_new(true).mode(*mode).open(path)?;
                 // Whatever the umask.
                 file.set_permissions(Permissions::from_mode(*mode))?;
-                file.write_all(text.as_bytes())?;
+                file.write_all(bytes)?;
                 file.sync_all()
             }
         }

@@ -15,12 +15,12 @@ const VERSION: u64 = 1;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Record {
+pub struct InstallRecord {
     /// Every folder that our programs were linked from.
     pub programs: Vec<PathBuf>,
     /// Every place that was given a hook, also if gerrit.config names another by now.
     pub hooks: Vec<Placed>,
-    /// The folders made for hooks, outermost first.
+    /// The folders made for hooks and the plugin, outermost first.
     pub folders: Vec<PathBuf>,
     /// The link to replication.config, if install made it.
     pub replication: Option<Link>,
@@ -45,7 +45,7 @@ struct Versioned<T> {
     record: T,
 }
 
-impl Record {
+impl InstallRecord {
     pub fn read(file: &Path) -> Result<Option<Self>, Problem> {
         if !file.exists() {
             return Ok(None);

@@ -1,13 +1,18 @@
 //! `g2p doctor`: a sound site, and then each fault in turn.
 
+mod gerrit;
+mod platforms;
+mod plugin;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
 
-use crate::support::home::{INI, REPLICATION, Ran, STATE};
+use crate::install::script;
+use crate::support::home::{INI, REPLICATION, Ran, STATE, program};
 use crate::support::server::{Answer, Response};
-use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
+use crate::support::site::{ACCOUNT, REMOTE, REPO, Site};
 
 const SOUND: &str = include_str!("../../examples/workflows/gerrit-verify-minimal.yaml");
 
@@ -29,7 +34,7 @@ pub fn uninstalled() -> Site {
     site
 }
 
-fn installed() -> Site {
+pub fn installed() -> Site {
     let site = uninstalled();
     site.g2p(&["install", "--site", "site"]).exits(0);
     site
@@ -47,6 +52,11 @@ fn finds(verdict: &str, words: &str, spoil: impl FnOnce(&Site)) {
     let ran = doctor(&site, &[]);
     assert!(ran.stdout.lines().any(|line| line.starts_with(verdict) && line.contains(words)), "{}", ran.text());
     ran.exits(i32::from(verdict == "FAIL"));
+}
+
+/// Every request that matches gets this.
+fn answer(site: &Site, pattern: &str, status: u16, body: impl ToString) {
+    site.world.misbehave(pattern, usize::MAX, Answer::With(Response::new(status, body)), false);
 }
 
 fn remove(site: &Site, file: &str) {
@@ -148,41 +158,25 @@ fn faults_of_tokens_and_mirrors() {
 }
 
 #[test]
-fn faults_on_gitlab() {
-    let on_gitlab = |site: &Site| {
-        site.replicate(GITLAB_REMOTE);
-        site.world.repo(GITLAB_REPO, ["gerrit-verify.yml"]);
-    };
-    finds("FAIL", "forbids pipeline variables; set `pass_as = inputs`", |site| {
-        on_gitlab(site);
-        site.world.edit_repo(GITLAB_REPO, |repo| {
-            repo.facts = json!({"ci_pipeline_variables_minimum_override_role": "no_one_allowed"})
-        });
+fn three_hooks_are_enough() {
+    finds("warn", "change-deleted is missing, so deleting a change cancels nothing", |site| {
+        ["abandoned", "restored", "deleted"]
+            .iter()
+            .for_each(|event| remove(site, &format!("site/hooks/change-{event}")));
     });
-    finds("FAIL", "lacks the `api` scope", |site| {
-        on_gitlab(site);
-        site.world.misbehave(
-            "tokens/self",
-            1,
-            Answer::With(Response::new(200, json!({"scopes": ["read_api"]}))),
-            false,
-        );
+    finds("warn", "the site's own hook, so restoring verifies nothing", |site| {
+        script(&site.home, "site/hooks/change-restored", "#!/bin/sh\n");
     });
 }
 
 #[test]
-fn faults_of_gerrit() {
-    finds("FAIL", "Gerrit hides everything from us", |site| {
-        site.configure("");
-        site.world.state().gerrit.hides_from_anonymous = true;
-    });
-    finds("FAIL", "correct `username` and `password`", |site| {
-        site.configure("[gerrit]\nusername = ci\npassword = old")
-    });
-    finds("FAIL", "may not vote Verified -1 to +1 in tools/widget", |site| {
-        site.world.state().gerrit.forbids_votes = true
-    });
-    finds("FAIL", "group `typo`", |site| site.configure(&format!("{ACCOUNT}[chatops]\nallow_groups = typo")));
+fn a_script_of_the_sites_counts_if_it_calls_the_right_hook() {
+    let calling = |hook: &str| {
+        let text = format!("#!/bin/sh\ndate >>calls\n'{}' \"$@\"\n", program(hook).display());
+        move |site: &Site| script(&site.home, "site/hooks/change-merged", &text)
+    };
+    finds("ok", "change-merged is a script of the site's that calls our hook", calling("change-merged"));
+    finds("FAIL", "change-merged is the site's own hook", calling("comment-added"));
 }
 
 #[test]

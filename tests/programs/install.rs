@@ -3,6 +3,7 @@
 mod chaining;
 mod generate;
 mod hooks;
+pub mod plugin;
 mod removal;
 mod settings;
 
@@ -13,7 +14,8 @@ use std::path::{Path, PathBuf};
 
 use crate::support::home::{Home, Ran, program};
 
-const HOOKS: [&str; 4] = ["patchset-created", "comment-added", "change-merged", "change-abandoned"];
+const HOOKS: [&str; 6] =
+    ["patchset-created", "comment-added", "change-merged", "change-abandoned", "change-restored", "change-deleted"];
 const HOOK: &str = "site/hooks/patchset-created";
 const KEPT: &str = "site/hooks/patchset-created.before-g2p";
 const RECORD: &str = "state/gerrit_to_platform/install.json";
@@ -56,13 +58,13 @@ fn copy(home: &Home, from: &Path, to: &Path) {
     Ran::of(home.command("cp").arg("--remove-destination").args([from, to])).exits(0);
 }
 
-fn script(home: &Home, relative: &str, text: &str) {
+pub fn script(home: &Home, relative: &str, text: &str) {
     let draft = home.write("draft", text);
     fs::set_permissions(&draft, Permissions::from_mode(0o755)).unwrap();
     copy(home, &draft, &home.path(relative));
 }
 
-/// The five programs in another folder.
+/// All the programs in another folder.
 fn programs_in(home: &Home, relative: &str) -> PathBuf {
     let folder = home.path(relative);
     for name in HOOKS.into_iter().chain(["g2p"]) {
@@ -101,7 +103,7 @@ fn tree(folder: &Path) -> BTreeMap<PathBuf, String> {
                 found.extend(tree(&path));
                 "folder".to_owned()
             }
-            Err(_) => format!("{:o} {}", mode(&path), fs::read_to_string(&path).unwrap()),
+            Err(_) => format!("{:o} {}", mode(&path), fs::read(&path).unwrap().escape_ascii()),
         };
         found.insert(path, what);
     }

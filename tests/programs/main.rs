@@ -1,5 +1,6 @@
 //! The built programs, tested from outside.
 
+mod account;
 mod credentials;
 mod delivery;
 mod doctor;

@@ -2,12 +2,18 @@
 
 use serde_json::{Value, json};
 
+use super::{Obstacle, content_of};
 use crate::config::host::PassAs;
-use crate::http::{Class, RequestError};
+use crate::http::{Class, RequestError, segment, unless_missing};
 use crate::platform::gitlab::{VARIABLES_FORBIDDEN, url};
 use crate::platform::{Ask, Client};
 use crate::problem::Problem;
 use crate::time::Time;
+
+// Access levels.
+const DEVELOPER: u64 = 30;
+const MAINTAINER: u64 = 40;
+const OWNER: u64 = 50;
 
 pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, RequestError> {
     let token: Value =
@@ -18,20 +24,69 @@ pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time
     Ok(token["expires_at"].as_str().and_then(Time::parse))
 }
 
-pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Problem>, RequestError> {
-    let project: Value = client.get_afresh(ask, url(client, ask.repo, "", &[]), None).await?.json("GitLab")?;
-    let level = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
-    let level = level.into_iter().flatten().max();
-    let needed = match (client.pass_as(), project["ci_pipeline_variables_minimum_override_role"].as_str()) {
-        (PassAs::Variables, Some("no_one_allowed")) => u64::MAX,
-        (PassAs::Variables, Some("owner")) => 50,
-        (PassAs::Variables, Some("maintainer")) => 40,
-        _ => 0,
+pub async fn file(client: &Client, ask: Ask<'_>, path: &str, branch: &str) -> Result<Option<Vec<u8>>, RequestError> {
+    let file = read(client, ask, &format!("/repository/files/{}", segment(path)), &[("ref", branch)]).await;
+    unless_missing(file)?.as_ref().map(content_of).transpose()
+}
+
+pub async fn root_file(client: &Client, ask: Ask<'_>) -> Result<String, RequestError> {
+    let project = read(client, ask, "", &[]).await?;
+    Ok(project["ci_config_path"].as_str().filter(|path| !path.is_empty()).unwrap_or(".gitlab-ci.yml").to_owned())
+}
+
+pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
+    let certain = |message: &str, hint: &str| Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))));
+    let project = read(client, ask, "", &[]).await?;
+    let levels = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
+    // An administrator has no role, and may do what an owner may.
+    let level = levels.into_iter().flatten().max().unwrap_or(OWNER);
+    if level < DEVELOPER {
+        return certain("the token's role may not run pipelines", "give it at least the Developer role");
+    }
+    if let Some(branch) = project["default_branch"].as_str()
+        && level < MAINTAINER
+        && is_closed_to_developer(client, ask, branch).await?
+    {
+        return certain(
+            &format!("the branch `{branch}` is protected, so the token's user may not run pipelines on it"),
+            "let that user merge to the branch, or give it the Maintainer role",
+        );
+    }
+    if client.pass_as() == PassAs::Inputs {
+        return Ok(None);
+    }
+    let needed = match project["ci_pipeline_variables_minimum_override_role"].as_str() {
+        Some("no_one_allowed") => u64::MAX,
+        Some("owner") => OWNER,
+        Some("maintainer") => MAINTAINER,
+        None if level < MAINTAINER => {
+            let message = "GitLab shows only a Maintainer whether the project allows pipeline variables";
+            let hint = "check that its minimum role for them is Developer, or set `pass_as = inputs`";
+            return Ok(Some(Obstacle::Possible(Problem::quoting(message, hint))));
+        }
+        _ => DEVELOPER,
     };
-    Ok(if level.is_some_and(|level| level < 30) {
-        Some(Problem::quoting("the token's role may not run pipelines", "give it at least the Developer role"))
-    } else {
-        (level.unwrap_or(50) < needed)
-            .then(|| Problem::quoting("the project forbids pipeline variables", VARIABLES_FORBIDDEN))
-    })
+    if level < needed { certain("the project forbids pipeline variables", VARIABLES_FORBIDDEN) } else { Ok(None) }
+}
+
+/// A pipeline on a protected branch takes the right to push or merge to it.
+async fn is_closed_to_developer(client: &Client, ask: Ask<'_>, name: &str) -> Result<bool, RequestError> {
+    let branch = read(client, ask, &format!("/repository/branches/{}", segment(name)), &[]).await;
+    let branch = unless_missing(branch)?.unwrap_or_default();
+    if branch["protected"] != true || branch["can_push"] == true || branch["developers_can_merge"] == true {
+        return Ok(false);
+    }
+    // The paid tiers can also let single users and groups merge, and ours may be among them.
+    match read(client, ask, &format!("/protected_branches/{}", segment(name)), &[]).await {
+        Ok(rule) => {
+            let mut merging = rule["merge_access_levels"].as_array().into_iter().flatten();
+            Ok(merging.all(|who| who["user_id"].is_null() && who["group_id"].is_null()))
+        }
+        Err(error) if error.class == Class::Permanent => Ok(true),
+        Err(error) => Err(error),
+    }
+}
+
+async fn read(client: &Client, ask: Ask<'_>, rest: &str, query: &[(&str, &str)]) -> Result<Value, RequestError> {
+    client.get_afresh(ask, url(client, ask.repo, rest, query), None).await?.json("GitLab")
 }

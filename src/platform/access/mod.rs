@@ -3,6 +3,10 @@
 mod github;
 mod gitlab;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde_json::Value;
+
 use super::{Ask, Client, Urgency};
 use crate::clock;
 use crate::domain::repo::Platform;
@@ -10,7 +14,29 @@ use crate::http::{Class, RequestError};
 use crate::problem::Problem;
 use crate::time::Time;
 
+/// Why starting runs in a repository would be refused.
+pub enum Obstacle {
+    Certain(Problem),
+    /// The platform does not show us the setting that decides.
+    Possible(Problem),
+}
+
 impl Client {
+    /// A GitLab project's file, or `None` if the branch lacks it.
+    pub async fn gitlab_file(&self, ask: Ask<'_>, path: &str, branch: &str) -> Result<Option<Vec<u8>>, RequestError> {
+        gitlab::file(self, ask, path, branch).await
+    }
+
+    /// Where a GitLab project's pipelines begin: a path, or an address outside the project.
+    pub async fn gitlab_root_file(&self, ask: Ask<'_>) -> Result<String, RequestError> {
+        gitlab::root_file(self, ask).await
+    }
+
+    /// Whether we are a GitHub App that may not read annotations. Known only after a call about the repository.
+    pub fn app_lacks_checks(&self, repo: &str) -> bool {
+        self.installations.permissions(repo).is_some_and(|permissions| !permissions.contains_key("checks"))
+    }
+
     /// A GitHub workflow's file, as it is on the default branch.
     pub async fn github_file(&self, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, RequestError> {
         github::file(self, ask, name).await
@@ -27,7 +53,13 @@ impl Client {
     }
 
     /// Why starting runs in a repository would be refused, as far as the platform tells without our trying.
-    pub async fn obstacle(&self, ask: Ask<'_>) -> Result<Option<Problem>, RequestError> {
+    pub async fn obstacle(&self, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
         on_platform!(self.obstacle(ask))
     }
+}
+
+/// A file's bytes from either platform's description of it.
+fn content_of(file: &Value) -> Result<Vec<u8>, RequestError> {
+    let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
+    bytes.ok_or_else(|| RequestError::new(Class::Permanent, "the reply has no content", "keep the file under 1 MB"))
 }

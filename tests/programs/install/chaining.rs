@@ -108,3 +108,13 @@ fn an_edited_wrapper_is_left_alone() {
     home.g2p(&["uninstall"]).exits(0).says("has changed since install");
     assert_eq!((home.read(HOOK), home.read(KEPT)), (edited, OWN.to_owned()));
 }
+
+#[test]
+fn a_script_that_calls_our_hook_is_not_chained_to_it_again() {
+    let home = site();
+    let text = format!("{OWN}'{}' \"$@\"\n", program("patchset-created").display());
+    script(&home, HOOK, &text);
+    install(&home).exits(0).says("a script of the site's that calls our hook").never_says("twice");
+    home.g2p(&["uninstall"]).exits(0).says("take that call out of it");
+    assert_eq!(home.read(HOOK), text);
+}

@@ -26,8 +26,13 @@ fn a_page_has_its_options_the_global_ones_and_examples() {
     let home = Home::new();
     home.g2p(&["generate", "."]).exits(0);
     let page = home.read("man/man1/g2p-install.1").replace(r"\-", "-");
-    for words in ["Put the hooks into a Gerrit site", "[OPTIONS] --site <DIR>", "--dry-run", "--config", ".SH EXAMPLES"]
-    {
+    for words in [
+        "Put the hooks and the plugin into a Gerrit site",
+        "[OPTIONS] --site <DIR>",
+        "--dry-run",
+        "--config",
+        ".SH EXAMPLES",
+    ] {
         assert!(page.contains(words), "{words} is not in:\n{page}");
     }
 }

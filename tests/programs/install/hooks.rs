@@ -3,7 +3,7 @@
 use super::*;
 
 #[test]
-fn a_fresh_site_gets_four_hooks_that_run() {
+fn a_fresh_site_gets_six_hooks_that_run() {
     let home = site();
     install(&home).exits(0).says("set `token` under [github.com]").never_says("plugin").never_says("canonicalWebUrl");
     for hook in HOOKS {
@@ -129,10 +129,11 @@ fn hooks_path_and_renamed_hooks_are_honoured() {
             true => (home.path("elsewhere").display().to_string(), "elsewhere"),
             false => ("bin/hooks".to_owned(), "site/bin/hooks"),
         };
-        let names = "patchsetCreatedHook = a\ncommentaddedhook = b\nchangeMergedHook = c\nchangeAbandonedHook = x/d";
+        let names = "patchsetCreatedHook = a\ncommentaddedhook = b\nchangeMergedHook = c\nchangeAbandonedHook = x/d\n\
+                     changeRestoredHook = e\nchangeDeletedHook = f";
         configure(&home, &format!("[hooks]\npath = {written}\n{names}\n"));
         install(&home).exits(0);
-        for (name, hook) in ["a", "b", "c", "x/d"].into_iter().zip(HOOKS) {
+        for (name, hook) in ["a", "b", "c", "x/d", "e", "f"].into_iter().zip(HOOKS) {
             assert_ours(&home, &format!("{folder}/{name}"), hook);
         }
         assert!(!home.path("site/hooks").exists());
@@ -208,4 +209,18 @@ fn an_install_killed_between_its_two_renames_can_be_finished_or_undone() {
         assert_eq!(ran.says("the site ran").stdout.contains("patchset-created"), runs_ours);
         assert!(!staged.exists());
     }
+}
+
+#[test]
+fn a_site_that_has_only_the_first_four_hooks_gains_the_other_two() {
+    let home = site();
+    install(&home).exits(0);
+    let mut record: serde_json::Value = serde_json::from_str(&home.read(RECORD)).unwrap();
+    record["hooks"].as_array_mut().unwrap().truncate(4);
+    home.write(RECORD, record.to_string());
+    HOOKS[4..].iter().for_each(|hook| fs::remove_file(home.path(&format!("site/hooks/{hook}"))).unwrap());
+
+    assert_eq!(install(&home).exits(0).stdout.lines().filter(|line| line.starts_with("link")).count(), 2);
+    home.g2p(&["uninstall"]).exits(0);
+    assert!(!home.path("site/hooks").exists());
 }

@@ -1,6 +1,8 @@
 //! `g2p uninstall`.
 
 use super::*;
+use crate::doctor::installed;
+use crate::support::eventually;
 use crate::support::home::{INI, REPLICATION, STATE};
 
 #[test]
@@ -84,4 +86,27 @@ fn a_newer_or_damaged_record_stops_both_commands() {
         assert_refused(&home, words);
         home.g2p(&["uninstall", "--site", "site"]).exits(2).says(words);
     }
+}
+
+#[test]
+fn a_worker_that_a_hook_started_is_stopped() {
+    let site = installed();
+    site.created(101).by_gerrit();
+    site.world.await_runs(1);
+    site.g2p(&["uninstall", "--dry-run"]).exits(0).says("stop     the worker, process");
+    assert_eq!(site.workers().len(), 1);
+    site.g2p(&["uninstall"]).exits(0).says("stop     the worker, process");
+    eventually("the worker ends", || site.workers().is_empty().then_some(()));
+}
+
+#[test]
+fn a_worker_that_is_a_service_is_named_and_left_running() {
+    let site = installed();
+    let mut worker = site.command(program("g2p")).arg("worker").spawn().unwrap();
+    let words = format!("process {}, was not started by a hook", worker.id());
+    eventually("the worker listens", || site.g2p(&["uninstall", "--dry-run"]).stdout.contains(&words).then_some(()));
+    site.g2p(&["uninstall"]).exits(0).says(&words).says("systemctl disable --now");
+    assert_eq!(site.workers().len(), 1);
+    site.kill_workers();
+    worker.wait().unwrap();
 }

@@ -5,7 +5,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::occupant::{Form, Occupant, same_content};
+use super::existing_hook::{ExistingHook, Form, same_content};
 use super::{entries, is_taken, with_suffix};
 use crate::domain::event::Hook;
 
@@ -15,12 +15,12 @@ const ALIAS_FOLDER: &str = "before-g2p";
 const MAX_LINKS: usize = 40;
 
 #[derive(Debug)]
-pub struct Slot {
+pub struct HookPlace {
     pub hook: Hook,
     pub path: PathBuf,
-    pub present: Occupant,
+    pub present: ExistingHook,
     /// What is at [`Self::kept_path`].
-    pub kept: Occupant,
+    pub kept: ExistingHook,
     /// `present` is `kept` over again, as when configuration management puts the old hook back.
     pub is_kept_already: bool,
     /// A free name for `kept`, should something newer need its place.
@@ -32,10 +32,10 @@ pub struct Slot {
     pub missing_folders: Vec<PathBuf>,
 }
 
-impl Slot {
+impl HookPlace {
     pub fn look(hook: Hook, path: PathBuf) -> Self {
         let kept_path = with_suffix(&path, KEPT_SUFFIX);
-        let (present, kept) = (Occupant::at(&path, hook), Occupant::at(&kept_path, hook));
+        let (present, kept) = (ExistingHook::at(&path, hook), ExistingHook::at(&kept_path, hook));
         let mut spares = (1_u64..).map(|number| with_suffix(&kept_path, &format!(".{number}")));
         let mut missing_folders: Vec<_> =
             path.ancestors().skip(1).take_while(|folder| !is_taken(folder)).map(PathBuf::from).collect();
@@ -55,7 +55,7 @@ impl Slot {
         }
     }
 
-    /// Where the earlier occupant waits. In the same folder, relative links and `dirname $0` still work.
+    /// Where the earlier hook waits. In the same folder, relative links and `dirname $0` still work.
     pub fn kept_path(&self) -> PathBuf {
         with_suffix(&self.path, KEPT_SUFFIX)
     }

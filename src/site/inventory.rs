@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use super::occupant::is_executable;
-use super::record::{Placed, Record};
-use super::slot::Slot;
+use super::existing_hook::is_executable;
+use super::hook_place::HookPlace;
+use super::plugin::{NewJar, PluginFiles};
+use super::record::{InstallRecord, Placed};
 use super::starter::Starter;
+use super::worker::RunningWorker;
 use super::{CONFIG, Site, is_taken};
 use crate::config::paths::Paths;
 use crate::config::replication::Replication;
@@ -15,18 +17,21 @@ use crate::problem::Problem;
 
 /// What both commands work from.
 #[derive(Debug)]
-pub struct Survey {
+pub struct Inventory {
     pub(super) site: PathBuf,
     pub(super) paths: Paths,
     /// The places that gerrit.config names.
-    pub(super) slots: Vec<Slot>,
+    pub(super) places: Vec<HookPlace>,
     /// Places that it named at an earlier install.
-    pub(super) former_slots: Vec<Slot>,
-    pub(super) record: Option<Record>,
+    pub(super) former_places: Vec<HookPlace>,
+    pub(super) record: Option<InstallRecord>,
     pub(super) site_link: SiteLink,
     pub(super) has_ini: bool,
     /// Whether the link to replication.config that the record names is as install made it.
     pub(super) replication_link_is_ours: bool,
+    pub(super) plugin: PluginFiles,
+    /// `None` also if the state folder is another site's.
+    pub(super) worker: Option<RunningWorker>,
 }
 
 /// Where `site` in the state folder leads.
@@ -42,12 +47,13 @@ pub enum SiteLink {
 
 /// What only install needs.
 #[derive(Debug)]
-pub struct Supplies {
+pub struct InstallInputs {
     /// The folder of our programs.
     pub(super) programs: PathBuf,
     /// `None` if there is an ini file.
     pub(super) starter: Option<Starter>,
     pub(super) has_own_replication: bool,
+    pub(super) jar: Option<NewJar>,
     /// What would keep the installed hooks from working.
     pub(super) warnings: Vec<Problem>,
 }
@@ -56,23 +62,25 @@ pub(super) fn record_file(paths: &Paths) -> PathBuf {
     paths.state.join("install.json")
 }
 
-impl Survey {
+impl Inventory {
     pub fn take(site: &Site, paths: &Paths) -> Result<Self, Problem> {
         let site_link = SiteLink::read(&paths.site_link(), site.dir());
         let is_other_sites = matches!(site_link, SiteLink::Elsewhere(_));
-        let record = if is_other_sites { None } else { Record::read(&record_file(paths))? };
-        let slots: Vec<_> = Hook::ALL.into_iter().map(|hook| Slot::look(hook, site.hook_path(hook))).collect();
+        let record = if is_other_sites { None } else { InstallRecord::read(&record_file(paths))? };
+        let places: Vec<_> = Hook::ALL.into_iter().map(|hook| HookPlace::look(hook, site.hook_path(hook))).collect();
         let placed = record.iter().flat_map(|record| &record.hooks);
-        let former = placed.filter(|placed| slots.iter().all(|slot| !is_same_place(&slot.path, &placed.path)));
+        let former = placed.filter(|placed| places.iter().all(|place| !is_same_place(&place.path, &placed.path)));
         let replication = record.as_ref().and_then(|record| record.replication.as_ref());
         Ok(Self {
             site: site.dir().to_owned(),
             paths: paths.clone(),
-            former_slots: former.map(|Placed { hook, path }| Slot::look(*hook, path.clone())).collect(),
+            former_places: former.map(|Placed { hook, path }| HookPlace::look(*hook, path.clone())).collect(),
             has_ini: is_taken(&paths.ini()),
             replication_link_is_ours: replication
                 .is_some_and(|link| fs::read_link(&link.path).is_ok_and(|target| target == link.target)),
-            slots,
+            plugin: PluginFiles::look(site),
+            worker: RunningWorker::find(paths).filter(|_| !is_other_sites),
+            places,
             record,
             site_link,
         })
@@ -97,8 +105,9 @@ impl SiteLink {
     }
 }
 
-impl Supplies {
-    pub fn gather(site: &Site, paths: &Paths) -> Result<Self, Problem> {
+impl InstallInputs {
+    pub fn gather(site: &Site, paths: &Paths, jar: Option<&Path>) -> Result<Self, Problem> {
+        let jar = jar.map(|jar| NewJar::read(jar, site)).transpose()?;
         let (own, etc) = (paths.own_replication(), site.dir().join("etc"));
         let has_remotes = own.exists() || etc.join("replication.config").exists() || etc.join("replication").is_dir();
         let starter = match (is_taken(&paths.ini()), has_remotes) {
@@ -109,19 +118,19 @@ impl Supplies {
                 Some(Starter::for_mirrors(&Replication::find(&paths)?)?)
             }
         };
-        let mut warnings = site_warnings(site);
+        let mut warnings = site_warnings(site, jar.is_some() || is_taken(&site.plugin_jar()));
         if !has_remotes {
             let message = format!("{} has neither replication.config nor replication/", etc.display());
             warnings.push(Problem::usage(message, "set up replication to GitHub or GitLab"));
         }
         warnings.extend(unusual_folders(paths));
-        Ok(Self { programs: programs()?, starter, has_own_replication: is_taken(&own), warnings })
+        Ok(Self { programs: programs()?, starter, has_own_replication: is_taken(&own), jar, warnings })
     }
 }
 
 /// The folder of the running `g2p`, provided that the hooks are there too.
 fn programs() -> Result<PathBuf, Problem> {
-    let hint = "keep all five programs in one folder, as `cargo install` and the .deb do";
+    let hint = "keep all seven programs in one folder, as `cargo install` and the .deb do";
     let g2p = env::current_exe()
         .and_then(fs::canonicalize)
         .map_err(|error| Problem::usage(format!("cannot tell where g2p is: {error}"), hint))?;
@@ -135,9 +144,10 @@ fn programs() -> Result<PathBuf, Problem> {
     }
 }
 
-fn site_warnings(site: &Site) -> Vec<Problem> {
+fn site_warnings(site: &Site, has_our_plugin: bool) -> Vec<Problem> {
     let dir = site.dir().display();
-    let lacking = ["hooks", "replication"].into_iter().filter(|plugin| !site.has_plugin(plugin)).map(|plugin| {
+    let needed: &[&str] = if has_our_plugin { &["replication"] } else { &["hooks", "replication"] };
+    let lacking = needed.iter().filter(|plugin| !site.has_plugin(plugin)).map(|plugin| {
         let hint = format!("add it with `java -jar gerrit.war init -d {dir} --batch --install-plugin={plugin}`");
         Problem::usage(format!("the {plugin} plugin is not in {dir}/plugins"), hint)
     });

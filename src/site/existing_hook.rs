@@ -7,6 +7,7 @@ use std::{env, fmt};
 
 use nix::unistd::{AccessFlags, access};
 
+use super::script::programs_called;
 use super::wrapper::Wrapper;
 use crate::domain::event::Hook;
 
@@ -19,6 +20,8 @@ pub enum HookState {
     Ours,
     /// The wrapper, which runs our program and the site's own hook.
     Chained,
+    /// A script of the site's own that calls our program.
+    CalledByScript,
     Missing,
     /// A script of the Python package, or a link to one.
     Python,
@@ -33,12 +36,19 @@ pub enum HookState {
     Unusable(String),
 }
 
+impl HookState {
+    pub fn runs_ours(&self) -> bool {
+        matches!(self, Self::Ours | Self::Chained | Self::CalledByScript)
+    }
+}
+
 /// Completes "PATH is …".
 impl fmt::Display for HookState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Ours => f.write_str("our hook"),
             Self::Chained => f.write_str("our hook, chained with the site's own"),
+            Self::CalledByScript => f.write_str("a script of the site's that calls our hook"),
             Self::Missing => f.write_str("missing"),
             Self::Python => f.write_str("the Python package's hook"),
             Self::Dangling(target) => write!(f, "pointing at {}, which does not exist", target.display()),
@@ -60,14 +70,14 @@ pub enum Form {
 }
 
 #[derive(Clone, Debug)]
-pub struct Occupant {
+pub struct ExistingHook {
     pub state: HookState,
     pub form: Form,
     /// Its text suggests that it starts the Python package or our hook itself.
     pub may_dispatch: bool,
 }
 
-impl Occupant {
+impl ExistingHook {
     pub fn at(path: &Path, hook: Hook) -> Self {
         let link = fs::read_link(path).ok();
         let (state, wrapper, may_dispatch) = match head(path) {
@@ -125,8 +135,17 @@ fn state_of(path: &Path, hook: Hook, head: &str, wrapper: Option<&Wrapper>) -> H
         Some(Wrapper { program, .. }) if !program.exists() => HookState::Dangling(program.clone()),
         Some(_) => HookState::Chained,
         None if head.contains('\0') => state_of_binary(path, hook),
+        None if programs_called(hook.name(), head).iter().any(|it| is_our_program(it, hook)) => {
+            HookState::CalledByScript
+        }
         None => HookState::Own,
     }
+}
+
+fn is_our_program(path: &Path, hook: Hook) -> bool {
+    is_executable(path)
+        && head(path).is_ok_and(|head| head.contains('\0'))
+        && state_of_binary(path, hook) == HookState::Ours
 }
 
 fn state_of_binary(path: &Path, hook: Hook) -> HookState {
