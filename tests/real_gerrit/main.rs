@@ -1,7 +1,10 @@
 //! The built programs under a real Gerrit, with a real git mirror behind the stand-in GitHub.
 //! `.ci/real-gerrit` fetches the server and runs these.
 
+mod account;
+mod doctor;
 mod flow;
+mod groups;
 mod harness;
 mod hook_calls;
 mod jobs;
