@@ -79,7 +79,10 @@ mod tests {
             let settings = Settings::read(&Ini::parse(&text, &file).unwrap()).unwrap();
             assert_eq!(settings.ignored, []);
             assert_eq!(settings.hosts.keys().collect::<Vec<_>>(), hosts);
-            assert_eq!(settings.keywords.unwrap().filters().collect::<Vec<_>>(), ["verify", "verify", "merge"]);
+            assert_eq!(
+                settings.keywords.unwrap().filters().collect::<Vec<_>>(),
+                ["verify", "verify", "verify", "merge"]
+            );
         }
     }
 }

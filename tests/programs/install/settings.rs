@@ -23,8 +23,9 @@ fn the_new_ini_is_private_and_has_a_section_for_each_mirror_host() {
     install(&home).exits(0).says("under [github.com] and [gitlab.example]");
     assert_eq!(
         settings(&home),
-        "[mapping \"comment-added\"]|recheck = verify|reverify = verify|remerge = merge|\
-         [github.com]|token =|[gitlab.example]|token =|[gerrit]|[report]|[dispatch]"
+        "[mapping \"comment-added\"]|recheck = verify|reverify = verify|rerun-gha = verify|remerge = merge|\
+         [chatops]|keywords = line_start|[github.com]|token =|[gitlab.example]|token =|\
+         [gerrit]|[report]|findings = true|[dispatch]"
     );
     assert!(home.read(INI).contains("\n;[replica.example]\n") && !home.read(INI).contains("hunter2"));
     assert_eq!(mode(&home.path(INI)), 0o600);
