@@ -12,12 +12,12 @@ use super::output::{self, BAD, GOOD, WARN};
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::settings::Settings;
-use crate::delivery::block_on;
+use crate::queue::executor::block_on;
 use crate::domain::event::{ChangeNumber, Patchset, Revision};
 use crate::domain::finding::{Finding, Level};
 use crate::findings::read::{self, Format, MAX_REPORT_BYTES};
 use crate::findings::select_knowing;
-use crate::gerrit::{Detail, Gerrit};
+use crate::gerrit::{Base, Detail, Gerrit};
 use crate::http::Http;
 use crate::locate::locate;
 use crate::problem::{Exit, Problem};
@@ -30,7 +30,7 @@ use crate::text;
   g2p annotate 12345 results.sarif --patchset 3
   g2p annotate https://review.example.org/c/widget/+/12345 gl-code-quality-report.json")]
 pub struct Args {
-    /// The change's number or link
+    /// The change's number, PROJECT~NUMBER, or link
     change: ChangeArg,
     /// Compiler-style lines, SARIF or GitLab's code-quality JSON [default: standard input]
     file: Option<PathBuf>,
@@ -110,19 +110,15 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
 }
 
 async fn target(gerrit: &Gerrit<'_>, args: &Args) -> Result<Target, Problem> {
-    let (number, id) = (args.change.number, args.change.number.to_string());
-    let Some(change) = gerrit.change(&id, Detail::AllRevisions).await? else {
-        let hint = "check its number, and that the account under [gerrit] may see it";
-        return Err(Problem::failed(format!("Gerrit shows no change {number}"), hint));
-    };
-    let wanted = args.patchset.or_else(|| args.change.link.as_ref()?.patchset);
+    let change = args.change.in_gerrit(gerrit, &[Detail::AllRevisions]).await?;
+    let wanted = args.patchset.or(args.change.patchset());
     let patchsets = change.revisions.iter().map(|(commit, info)| (info.patchset, commit));
     let matching = patchsets.filter(|(patchset, _)| wanted.is_none_or(|wanted| wanted == *patchset));
     let Some((patchset, commit)) = matching.max_by_key(|(patchset, _)| *patchset) else {
-        let message = format!("change {number} has no patch set {}", wanted.unwrap_or(Patchset::FIRST));
+        let message = format!("change {} has no patch set {}", args.change, wanted.unwrap_or(Patchset::FIRST));
         return Err(Problem::usage(message, "name the patch set that was checked, or none for the current one"));
     };
-    Ok(Target { files: gerrit.files(number, commit).await?, id, patchset, commit: commit.clone() })
+    Ok(Target { files: gerrit.files(&change, commit, Base::AutoMerge).await?, id: change.rest_id.clone(), patchset, commit: commit.clone() })
 }
 
 fn read_report(args: &Args) -> Result<Vec<Finding>, Problem> {

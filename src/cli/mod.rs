@@ -1,6 +1,7 @@
 //! The command lines: one file per `g2p` subcommand, and one for the hooks.
 
 mod annotate;
+mod account;
 mod catch_up;
 mod change;
 mod deliver;
@@ -52,6 +53,7 @@ struct Cli {
 enum Command {
     Install(install::Args),
     Uninstall(uninstall::Args),
+    Account(account::Args),
     Doctor(doctor::Args),
     Dispatch(dispatch::Args),
     Status(status::Args),
@@ -78,6 +80,7 @@ pub fn run() -> Result<Exit, Problem> {
     match cli.command {
         Command::Install(args) => install::run(args, &paths),
         Command::Uninstall(args) => uninstall::run(args, &paths),
+        Command::Account(args) => account::run(args, &paths),
         Command::Doctor(args) => doctor::run(args, &paths),
         Command::Dispatch(args) => dispatch::run(args, &paths),
         Command::Status(args) => status::run(args, &paths),

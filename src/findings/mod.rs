@@ -7,7 +7,6 @@ mod select;
 mod wording;
 
 pub use collection::Collection;
-#[cfg_attr(not(any(test, fuzzing)), expect(unused_imports, reason = "the worker does not call it yet"))]
 pub use select::select;
 pub use select::{Selected, select_knowing};
 pub use wording::{comment_text, review_text};

@@ -20,7 +20,6 @@ pub struct Selected {
 }
 
 /// `files` are those that the patch set changes. Duplicates and noise are not counted anywhere.
-#[cfg_attr(not(any(test, fuzzing)), expect(dead_code, reason = "the worker does not call it yet"))]
 pub fn select(all: Vec<Finding>, files: &[String]) -> Selected {
     select_knowing(all, files, &HashMap::new())
 }

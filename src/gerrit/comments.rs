@@ -50,7 +50,6 @@ pub struct Unposted<'a> {
 impl Gerrit<'_> {
     /// Posts, as one review, the findings that the patch set does not have yet, and returns how many those were.
     /// Repeating it is safe. `change` is an escaped id, such as `tools%2Fwidget~12`.
-    #[expect(dead_code, reason = "the worker does not call it yet")]
     pub async fn post_findings(
         &self,
         change: &str,

@@ -9,10 +9,9 @@ macro_rules! on_platform {
     };
 }
 
-mod access;
+pub mod access;
 mod api;
 mod app;
-#[cfg_attr(not(test), expect(dead_code, reason = "the worker and doctor do not call it yet"))]
 mod findings;
 mod github;
 mod gitlab;

@@ -1,6 +1,7 @@
 //! The built programs, tested from outside.
 
 mod annotate;
+mod account;
 mod credentials;
 mod delivery;
 mod doctor;
