@@ -3,16 +3,13 @@
 mod cli;
 mod clock;
 mod config;
-mod handlers;
-mod queue;
-mod wake;
-mod worker;
 mod doctor;
 mod domain;
 mod findings;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod gerrit;
+mod handlers;
 mod http;
 mod lint;
 mod locate;
@@ -21,6 +18,7 @@ mod loopback;
 mod pattern;
 mod platform;
 mod problem;
+mod queue;
 mod report;
 mod secret;
 mod site;
@@ -28,6 +26,8 @@ mod sources;
 mod store;
 mod text;
 mod time;
+mod wake;
+mod worker;
 
 use std::process::ExitCode;
 

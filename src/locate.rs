@@ -18,8 +18,7 @@ pub fn locate<'a>(
 ) -> Result<Gerrit<'a>, Problem> {
     Gerrit::find(http, settings, link).or_else(|unknown| {
         let of_site = || Site::open(paths.site.as_ref()?).ok()?.web_url()?.parse().ok();
-        let of_event =
-            || Store::open_current(paths)?.latest(None, 1).ok()?.pop()?.notice.link()?.base.parse().ok();
+        let of_event = || Store::open_current(paths)?.latest(None, 1).ok()?.pop()?.notice.link()?.base.parse().ok();
         Ok(Gerrit::at(http, settings, of_site().or_else(of_event).ok_or(unknown)?))
     })
 }

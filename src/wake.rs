@@ -25,8 +25,7 @@ const PIPE: &str = "inbox.wake";
 const PIPE_OF_FORMAT_1: &str = "worker.wake";
 /// How long a worker may take to finish its requests and make room.
 pub const HANDOVER: Duration = Duration::from_secs(40);
-pub const EARLIER_WORKER: &str =
-    "an earlier release's `g2p worker` is still using it, and new events wait until that is restarted from this release";
+pub const EARLIER_WORKER: &str = "an earlier release's `g2p worker` is still using it, and new events wait until that is restarted from this release";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Call {

@@ -12,7 +12,6 @@ use super::output::{self, BAD, GOOD, WARN};
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::settings::Settings;
-use crate::queue::executor::block_on;
 use crate::domain::event::{ChangeNumber, Patchset, Revision};
 use crate::domain::finding::{Finding, Level};
 use crate::findings::read::{self, Format, MAX_REPORT_BYTES};
@@ -21,6 +20,7 @@ use crate::gerrit::{Base, Detail, Gerrit};
 use crate::http::Http;
 use crate::locate::locate;
 use crate::problem::{Exit, Problem};
+use crate::queue::executor::block_on;
 use crate::text;
 
 /// Post a compiler's or linter's findings on their lines, as one review
@@ -118,7 +118,12 @@ async fn target(gerrit: &Gerrit<'_>, args: &Args) -> Result<Target, Problem> {
         let message = format!("change {} has no patch set {}", args.change, wanted.unwrap_or(Patchset::FIRST));
         return Err(Problem::usage(message, "name the patch set that was checked, or none for the current one"));
     };
-    Ok(Target { files: gerrit.files(&change, commit, Base::AutoMerge).await?, id: change.rest_id.clone(), patchset, commit: commit.clone() })
+    Ok(Target {
+        files: gerrit.files(&change, commit, Base::AutoMerge).await?,
+        id: change.rest_id.clone(),
+        patchset,
+        commit: commit.clone(),
+    })
 }
 
 fn read_report(args: &Args) -> Result<Vec<Finding>, Problem> {

@@ -6,17 +6,17 @@ use super::output;
 use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::handlers::sweep;
-use crate::queue::executor::block_on;
-use crate::sources::ingest;
-use crate::wake;
 use crate::domain::event::{Hook, Notice, Origin};
 use crate::gerrit::{Change, Gerrit, Status};
+use crate::handlers::sweep;
 use crate::http::Http;
 use crate::locate::locate;
 use crate::problem::{Exit, Problem};
+use crate::queue::executor::block_on;
+use crate::sources::ingest;
 use crate::store::{KEPT_FOR, ReceivedEvent, Store, StoreError, Stored};
 use crate::time::{Time, parse_span};
+use crate::wake;
 
 /// Queue the patch sets and merges that Gerrit never told us about
 ///

@@ -63,7 +63,10 @@ impl ChangeArg {
         keys.retain(|key| self.is_in(&key.project));
         if keys.len() > 1 {
             let ids: Vec<_> = keys.iter().map(|key| format!("{}~{}", key.project, key.number)).collect();
-            return Err(Problem::usage(format!("several projects have a change {}", self.number), format!("give {}", ids.join(" or "))));
+            return Err(Problem::usage(
+                format!("several projects have a change {}", self.number),
+                format!("give {}", ids.join(" or ")),
+            ));
         }
         Ok(keys.pop())
     }
@@ -71,7 +74,8 @@ impl ChangeArg {
     pub async fn in_gerrit(&self, gerrit: &Gerrit<'_>, details: &[Detail]) -> Result<Change, Problem> {
         let by_project = self.project().map(|project| ChangeId::of(&project, self.number).as_str().to_owned());
         for id in by_project.into_iter().chain([self.number.to_string()]) {
-            if let Some(change) = gerrit.change_by_id(&id, details).await?.filter(|change| self.is_in(&change.project)) {
+            if let Some(change) = gerrit.change_by_id(&id, details).await?.filter(|change| self.is_in(&change.project))
+            {
                 return Ok(change);
             }
         }

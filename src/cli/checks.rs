@@ -60,7 +60,9 @@ fn surroundings<'a>(
     patchset: Patchset,
 ) -> Result<Surroundings<'a>, Problem> {
     let mut around = Surroundings {
-        label: config.filter(|config| config.settings.policy().votes).and_then(|config| config.settings.report.vote.as_deref()),
+        label: config
+            .filter(|config| config.settings.policy().votes)
+            .and_then(|config| config.settings.report.vote.as_deref()),
         tries: HashMap::new(),
         findings: HashMap::new(),
         last_listed: Vec::new(),

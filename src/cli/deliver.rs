@@ -79,7 +79,12 @@ fn enter(paths: &Paths, event: &mut ReceivedEvent) -> Stored<Store> {
 }
 
 /// An event is worth more than its record.
-pub fn without_store(why: &Problem, mut event: ReceivedEvent, config: Config, options: &Options) -> Result<Exit, Problem> {
+pub fn without_store(
+    why: &Problem,
+    mut event: ReceivedEvent,
+    config: Config,
+    options: &Options,
+) -> Result<Exit, Problem> {
     tracing::error!(logger = "store", "{why}; delivering directly, with no retry");
     let store = Rc::new(Store::in_memory()?);
     foreground::enter(&store, &mut event)?;
@@ -100,7 +105,13 @@ fn dry_run(paths: &Paths, mut event: ReceivedEvent, config: Config, options: &Op
 }
 
 /// Delivers an event that is in the store.
-pub fn entered(store: &Rc<Store>, event: &ReceivedEvent, config: Config, mode: Mode, options: &Options) -> Result<Exit, Problem> {
+pub fn entered(
+    store: &Rc<Store>,
+    event: &ReceivedEvent,
+    config: Config,
+    mode: Mode,
+    options: &Options,
+) -> Result<Exit, Problem> {
     block_on(foreground::deliver(store, event.id, config, mode))?;
     let (report, is_dry) = (EventReport::read(store, store.event(event.id)?)?, options.is_dry());
     if options.json {

@@ -3,12 +3,12 @@
 use super::change::ChangeArg;
 use super::deliver::{self, Options};
 use crate::config::paths::Paths;
-use crate::queue::executor::block_on;
 use crate::domain::event::{ChangeId, Hook, Notice, Patchset, Revision};
 use crate::gerrit::{Detail, Gerrit, Status};
 use crate::http::Http;
 use crate::locate::locate;
 use crate::problem::{Exit, Problem};
+use crate::queue::executor::block_on;
 
 /// Start a change's workflows by hand, or see what would start
 #[derive(clap::Args)]

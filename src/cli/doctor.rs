@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::output::{self, BAD, GOOD, WARN};
 use crate::config::paths::{Paths, absolute};
-use crate::queue::executor::block_on;
 use crate::doctor::{self, Check, Listener, Verdict};
 use crate::problem::{Exit, Problem};
+use crate::queue::executor::block_on;
 
 /// Fewer projects than this are over before a bar could be read.
 const LONG: usize = 5;

@@ -62,7 +62,9 @@ fn hand_off(paths: &Paths, mut event: ReceivedEvent) -> Result<Exit, Problem> {
     let Err(problem) = wake::summon(paths) else { return Ok(Exit::Done) };
     tracing::error!("{problem}; delivering directly");
     let store = Rc::new(Store::open(paths)?);
-    if !store.atomically(|| Ok::<_, StoreError>(store.take_inbox_key(&entry.id)? && foreground::enter(&store, &mut event)?))? {
+    if !store.atomically(|| {
+        Ok::<_, StoreError>(store.take_inbox_key(&entry.id)? && foreground::enter(&store, &mut event)?)
+    })? {
         return Ok(Exit::Done);
     }
     deliver::entered(&store, &event, Config::load(paths)?, Mode::Foreground, &Options::default())

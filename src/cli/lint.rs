@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::output;
 use crate::config::ini::{Ini, Section};
-use crate::config::keywords::Keywords;
 use crate::config::paths::Paths;
+use crate::domain::keywords::Keywords;
 use crate::domain::names::GITHUB_FOLDER;
 use crate::domain::repo::Platform;
 use crate::lint::files::{self, Checked};

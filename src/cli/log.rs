@@ -1,12 +1,12 @@
 //! `g2p log`
 
 use super::change::ChangeArg;
-use super::output;
 use super::event_report::EventReport;
+use super::output;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
-use crate::store::KEPT_FOR;
 use crate::sources::ingest;
+use crate::store::KEPT_FOR;
 use crate::time::spoken;
 
 /// Show each decision, attempt and run of recent events, or of one change

@@ -1,15 +1,14 @@
 //! The command lines: one file per `g2p` subcommand, and one for the hooks.
 
-mod annotate;
 mod account;
+mod annotate;
 mod catch_up;
 mod change;
+mod checks;
 mod deliver;
 mod dispatch;
 mod doctor;
 mod event_report;
-mod checks;
-mod rerun;
 mod generate;
 pub mod hook;
 mod install;
@@ -17,6 +16,7 @@ mod lint;
 mod log;
 mod new;
 pub mod output;
+mod rerun;
 mod retry;
 mod status;
 mod uninstall;
@@ -28,8 +28,8 @@ use clap::{Parser, Subcommand};
 
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
-use crate::{logging, wake};
 use crate::problem::{Exit, Problem};
+use crate::{logging, wake};
 
 /// Start GitHub Actions and GitLab CI for code reviewed in Gerrit
 #[derive(Parser)]

@@ -96,7 +96,8 @@ fn run(args: &Args, paths: &Paths, action: fn(Target) -> Action) -> Result<Exit,
 
 fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
     let config = Config::load(paths)?;
-    let unknown = || Ok(Err(format!("Nothing of change {} is on record. Ask with a keyword, or `g2p dispatch`.", args.change)));
+    let unknown =
+        || Ok(Err(format!("Nothing of change {} is on record. Ask with a keyword, or `g2p dispatch`.", args.change)));
     let Some((store, _)) = ingest::current_store(paths)? else { return unknown() };
     let Some(state) = args.change.in_store(&store)?.map(|key| store.change(&key)).transpose()?.flatten() else {
         return unknown();
@@ -122,7 +123,11 @@ fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
     };
     let (verb, Action::Rerun(target) | Action::Cancel(target)) =
         (if matches!(action, Action::Rerun(_)) { "run again" } else { "cancel" }, &action);
-    let what = target.workflow.as_deref().unwrap_or(if verb == "cancel" { "all that has not ended" } else { "all that did not pass" });
+    let what = target.workflow.as_deref().unwrap_or(if verb == "cancel" {
+        "all that has not ended"
+    } else {
+        "all that did not pass"
+    });
     let asked = format!("{} asked to {verb} {what}", notice.asker());
     let mut event = ReceivedEvent::new(notice, Some(Trigger::of_action(action.clone())), Origin::Shell);
     let store = Rc::new(store);
@@ -153,7 +158,8 @@ fn nothing_to_rerun(state: &ChangeState, earlier: &Request, target: &Target, by_
     known.dedup();
     // Before any source is listed, the name may well be right.
     let is_unknown = !known.is_empty() && !known.contains(&workflow.as_str());
-    is_unknown.then(|| format!("Patch set {patchset} has no check `{workflow}` to run again. It has {}.", known.join(", ")))
+    is_unknown
+        .then(|| format!("Patch set {patchset} has no check `{workflow}` to run again. It has {}.", known.join(", ")))
 }
 
 fn outcome(store: &Store, before: &ChangeState, event: &ReceivedEvent, action: &Action) -> Result<Reply, Problem> {

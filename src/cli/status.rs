@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::output::{self, BAD, GOOD};
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::worker::health::Health;
 use crate::problem::{Exit, Problem};
 use crate::time::spoken;
+use crate::worker::health::Health;
 
 /// Show the queue, the worker, rate limits and the last errors; exit 1 when unhealthy
 #[derive(clap::Args)]
@@ -24,7 +24,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let mut health = Health::read(paths).unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
+    let mut health =
+        Health::read(paths).unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
     health.problems.extend(Config::load(paths).map_or_else(Some, |config| config.settings.chatops.broken_guard));
     if args.json {
         let mut value = serde_json::json!(health);

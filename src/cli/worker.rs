@@ -7,12 +7,12 @@ use std::process::Command;
 use super::output;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
-use crate::worker::{self, Ending, Style};
-use crate::queue::executor::block_on;
-use crate::wake;
 use crate::problem::{Exit, Problem};
+use crate::queue::executor::block_on;
 use crate::store::Store;
 use crate::time::SECOND;
+use crate::wake;
+use crate::worker::{self, Ending, Style};
 
 /// Work through the queue, in the foreground
 ///

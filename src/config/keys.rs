@@ -24,7 +24,10 @@ const SECTIONS: [(&str, &[&str]); 7] = [
     ("chatops", &["cooldown", "allow_users", "allow_groups", "keywords", "merge_open_changes"]),
     ("dispatch", &["replication_wait", "give_up_after", "cancel_outdated"]),
     ("report", &["vote", "poll_interval", "deadline", "templates", "findings"]),
-    ("project", &["enabled", "branches", "skip_kinds", "skip_subject", "skip_wip", "skip_if_only", "trusted_uploaders"]),
+    (
+        "project",
+        &["enabled", "branches", "skip_kinds", "skip_subject", "skip_wip", "skip_if_only", "trusted_uploaders"],
+    ),
     (
         "logging",
         &["level", "format", "file", "file_mode", "level_overrides", "correlation_id_env", "redact_request_bodies"],
@@ -123,7 +126,8 @@ pub fn broken_guard(ini: &Ini, home: &str, guards: &[&str], stem: &str) -> Optio
             };
             if is_meant && !(section.name == home && has(guards, &key)) {
                 let meant = nearest(&key, guards.iter().copied()).unwrap_or(guards[0]);
-                let message = format!("`{}` in [{}] keeps nobody out", excerpt(&entry.key, 60), excerpt(&section.name, 60));
+                let message =
+                    format!("`{}` in [{}] keeps nobody out", excerpt(&entry.key, 60), excerpt(&section.name, 60));
                 return Some(entry.place.problem(message, format!("write `{meant}` in [{home}], or remove the line")));
             }
         }

@@ -50,7 +50,7 @@ impl ProjectRules {
                     skip_subject: rules.skip_subject.or(all.skip_subject),
                     skip_wip: rules.skip_wip.or(all.skip_wip),
                     skip_if_only: rules.skip_if_only.or(all.skip_if_only),
-trusted_uploaders: rules.trusted_uploaders.or(all.trusted_uploaders),
+                    trusted_uploaders: rules.trusted_uploaders.or(all.trusted_uploaders),
                 };
             }
         }
@@ -79,7 +79,7 @@ impl Rules {
                 |entry| Ok(typed(Some(entry), boolean)?.unwrap_or(false)),
             )?,
             skip_if_only: rule(section.get("skip_if_only"), pattern, globs)?,
-trusted_uploaders: rule(section.get("trusted_uploaders"), pattern, |entry| Ok(entry.list()))?,
+            trusted_uploaders: rule(section.get("trusted_uploaders"), pattern, |entry| Ok(entry.list()))?,
         })
     }
 }

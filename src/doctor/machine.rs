@@ -8,9 +8,9 @@ use nix::unistd::{AccessFlags, access};
 
 use super::Listener;
 use crate::config::paths::Paths;
-use crate::worker::health::Health;
 use crate::problem::Problem;
 use crate::store::Store;
+use crate::worker::health::Health;
 
 const NETWORK_FILE_SYSTEMS: [&str; 13] = [
     "nfs",

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use super::{Listener, Scope, Verdict, gitlab};
 use crate::clock;
 use crate::config::Config;
-use crate::domain::lookup::Listing;
 use crate::config::host::{Credential, HostSettings};
+use crate::domain::lookup::Listing;
 use crate::domain::names;
 use crate::domain::repo::{Host, Platform, Repo};
 use crate::domain::route::Source;
@@ -112,7 +112,9 @@ async fn repository(
     out: &mut dyn Listener,
 ) -> Result<(), RequestError> {
     let repo = source.repo();
-    let Listing::Found { workflows: listed, branch } = patiently(async || client.workflows(ask(&repo), None).await).await? else {
+    let Listing::Found { workflows: listed, branch } =
+        patiently(async || client.workflows(ask(&repo), None).await).await?
+    else {
         if source.required.is_none() {
             let verdict = if scope.is_named { Verdict::Fail } else { Verdict::Warn };
             let cure = "create and replicate it, or give the credential access to it".to_owned();

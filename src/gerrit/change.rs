@@ -112,7 +112,8 @@ impl Change {
 
     fn vote_of(&self, label: &str, username: &str) -> Option<i8> {
         let (_, label) = self.labels.iter().find(|(name, _)| name.eq_ignore_ascii_case(label))?;
-        let is_ours = |approval: &&Approval| approval.username.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(username));
+        let is_ours =
+            |approval: &&Approval| approval.username.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(username));
         Some(label.all.iter().find(is_ours).and_then(|approval| approval.value).unwrap_or(0))
     }
 

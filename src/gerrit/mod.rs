@@ -156,12 +156,7 @@ impl<'a> Gerrit<'a> {
     }
 
     /// Posts a review, and returns the votes that Gerrit took.
-    pub async fn review(
-        &self,
-        change: &Change,
-        commit: &Revision,
-        review: &Review,
-    ) -> Result<Value, RequestError> {
+    pub async fn review(&self, change: &Change, commit: &Revision, review: &Review) -> Result<Value, RequestError> {
         let path = format!("changes/{}/revisions/{}/review", change.rest_id, commit.as_str());
         Ok(self.call::<Value>(&path, &[], Some(json!(review))).await?["labels"].take())
     }

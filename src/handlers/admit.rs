@@ -86,7 +86,13 @@ async fn ask_gerrit(state: &ChangeState, setup: &Setup, request: &Request, rules
     look::look_to_start(setup, &state.key, notice, details).await
 }
 
-async fn changed_files(setup: &Setup, rules: &Rules, notice: &Notice, answer: &Answer, notes: &mut Notes) -> Vec<String> {
+async fn changed_files(
+    setup: &Setup,
+    rules: &Rules,
+    notice: &Notice,
+    answer: &Answer,
+    notes: &mut Notes,
+) -> Vec<String> {
     let Some(change) = answer.change.as_ref().filter(|change| !change.is_private && rules.needs_files(notice)) else {
         return Vec::new();
     };
@@ -112,7 +118,9 @@ async fn complete(
     let found = setup.config.routes(&admission.notice.project)?;
     found.require_token(settings)?;
     explain(task, &found, notes);
-    let is_hidden = answer.look.found.is_private() && settings.gerrit.visibility_check && admission.notice.hook != Hook::ChangeMerged;
+    let is_hidden = answer.look.found.is_private()
+        && settings.gerrit.visibility_check
+        && admission.notice.hook != Hook::ChangeMerged;
     if found.mirrors.is_empty() {
         return Ok(());
     }
@@ -123,13 +131,18 @@ async fn complete(
         if is_hidden && task.state.status != ChangeStatus::Merged {
             return Ok(());
         }
-        let untold = RequestError::new(Class::Permanent, "Gerrit does not tell the number of the patch set", "give `--patchset`");
+        let untold = RequestError::new(
+            Class::Permanent,
+            "Gerrit does not tell the number of the patch set",
+            "give `--patchset`",
+        );
         return Err(answer.error.clone().unwrap_or(untold));
     };
     for mirror in &found.mirrors {
         admission.routes.extend(routes::routes(mirror, &event, settings)?);
     }
-    let is_screened = request.admitted.is_some() || event.hook == Hook::ChangeMerged || admission.notice.by_administrator;
+    let is_screened =
+        request.admitted.is_some() || event.hook == Hook::ChangeMerged || admission.notice.by_administrator;
     if is_screened {
         admission.is_allowed = true;
         admission.trust = Trust { uploader: rules.trusted().is_none(), commenter: true };
@@ -156,7 +169,8 @@ fn check_outage(
     if look::is_blocking(setup, error) {
         return Err(error.clone());
     }
-    let may_merge = admission.policy.merges_open_changes || notice.by_administrator || task.state.status == ChangeStatus::Merged;
+    let may_merge =
+        admission.policy.merges_open_changes || notice.by_administrator || task.state.status == ChangeStatus::Merged;
     if admission.trigger.as_ref().is_some_and(Trigger::merges) && !may_merge {
         return Err(error.clone());
     }
@@ -165,7 +179,13 @@ fn check_outage(
     Ok(())
 }
 
-async fn trust(task: &Task<'_>, setup: &Setup, rules: &Rules, answer: &Answer, notice: &Notice) -> Result<Trust, RequestError> {
+async fn trust(
+    task: &Task<'_>,
+    setup: &Setup,
+    rules: &Rules,
+    answer: &Answer,
+    notice: &Notice,
+) -> Result<Trust, RequestError> {
     let Some(names) = rules.trusted() else { return Ok(Trust { uploader: true, commenter: true }) };
     let uploader = match uploader(&task.state, &answer.look.found, notice) {
         Some(uploader) => people::is_trusted(setup, notice, &uploader, names).await?,
@@ -179,7 +199,8 @@ async fn trust(task: &Task<'_>, setup: &Setup, rules: &Rules, answer: &Answer, n
 fn uploader(state: &ChangeState, found: &ChangeLookup, notice: &Notice) -> Option<Person> {
     let shown = found.facts().and_then(|facts| facts.patchset_of(&notice.revision)?.uploader.clone());
     let is_upload = |other: &&Notice| other.hook == Hook::PatchsetCreated && other.revision == notice.revision;
-    let told = || state.requests.iter().map(|request| &request.notice).find(is_upload).map(|upload| upload.actor.clone());
+    let told =
+        || state.requests.iter().map(|request| &request.notice).find(is_upload).map(|upload| upload.actor.clone());
     shown.or_else(told).filter(|person| *person != Person::default())
 }
 

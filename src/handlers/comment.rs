@@ -22,7 +22,8 @@ pub async fn comment(mut task: Task<'_>, setup: &Setup, id: CommentId) -> Result
     let Some(comment) = task.state.comments.iter().find(|comment| comment.id == id).cloned() else {
         return task.finish(None);
     };
-    let (notice, tag, what) = (task.request()?.notice.clone(), format!("{TAG}~{}", comment.mark), comment.topic.describe());
+    let (notice, tag, what) =
+        (task.request()?.notice.clone(), format!("{TAG}~{}", comment.mark), comment.topic.describe());
     let details: &[Detail] = if comment.is_unsure { &[Detail::Messages] } else { &[] };
     let (look, change) = look::look(setup, &task.state.key, &notice, details).await.or_fail()?;
     task.apply(Input::Looked(look))?;

@@ -69,7 +69,12 @@ async fn ask_platform(
 }
 
 /// From a shell nobody waits for the answer, but a vote must still know it.
-async fn replication(task: &Task<'_>, setup: &Setup, client: &Client, route: &Route) -> Result<Replication, RequestError> {
+async fn replication(
+    task: &Task<'_>,
+    setup: &Setup,
+    client: &Client,
+    route: &Route,
+) -> Result<Replication, RequestError> {
     let matters = match setup.mode {
         Mode::Worker => true,
         Mode::Foreground => task.state.policy.votes,

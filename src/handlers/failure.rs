@@ -47,7 +47,8 @@ pub fn handle(
         if let Some((level, text)) = describe(error, &job, is_news, due) {
             store.note(job.event, level, &format!("{what}: {text}"))?;
         }
-        let is_stalled = error.class == Class::Setup || (!job.tries.is_limited && now.since(job.tries.since) >= STALLED_AFTER);
+        let is_stalled =
+            error.class == Class::Setup || (!job.tries.is_limited && now.since(job.tries.since) >= STALLED_AFTER);
         if let (Some(key), Some(setup), true) = (&job.change, setup, is_stalled) {
             let (problem, policy) = (error.problem.clone(), setup.settings().policy());
             store.update(key, Input::Stalled { job: job.job.clone(), problem, policy })?;

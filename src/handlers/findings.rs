@@ -22,7 +22,9 @@ pub async fn post_findings(task: Task<'_>, setup: &Setup) -> Result<(), RequestE
     match fetch_and_post(&task, setup).await {
         Ok(true) => task.finish(done),
         Ok(false) => task.finish(Some(Input::PostHidden)),
-        Err(error) if error.class == Class::Setup || task.job.tries.failures >= MAX_TRIES => Err(error.classed(Class::Permanent)),
+        Err(error) if error.class == Class::Setup || task.job.tries.failures >= MAX_TRIES => {
+            Err(error.classed(Class::Permanent))
+        }
         Err(error) => Err(error),
     }
 }

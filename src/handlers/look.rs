@@ -57,7 +57,11 @@ pub fn is_blocking(setup: &Setup, error: &RequestError) -> bool {
     error.class == Class::Setup && settings.username().is_some() && settings.gerrit.visibility_check
 }
 
-async fn ask(setup: &Setup, details: &[Detail], found: impl Future<Output = Result<Option<Change>, RequestError>>) -> Answer {
+async fn ask(
+    setup: &Setup,
+    details: &[Detail],
+    found: impl Future<Output = Result<Option<Change>, RequestError>>,
+) -> Answer {
     let (asked, settings) = (clock::now(), setup.settings());
     let has_votes = details.iter().any(|detail| matches!(detail, Detail::Votes));
     let voter = settings.report.vote.as_deref().zip(settings.username()).filter(|_| has_votes);

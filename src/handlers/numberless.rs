@@ -6,7 +6,8 @@ use crate::http::{Class, RequestError};
 use crate::store::{Holder, QueuedJob, Store};
 
 pub async fn identify(store: &Store, setup: &Setup, holder: Holder, job: &QueuedJob) -> Result<(), RequestError> {
-    let untold = |class| RequestError::new(class, "Gerrit does not tell the number of the change", "give `--change-url`");
+    let untold =
+        |class| RequestError::new(class, "Gerrit does not tell the number of the change", "give `--change-url`");
     if matches!(setup.mode, Mode::Offline(_)) {
         return Err(untold(Class::Permanent));
     }

@@ -33,7 +33,12 @@ pub async fn is_allowed(setup: &Setup, notice: &Notice) -> Result<bool, RequestE
 }
 
 /// A name is a group if Gerrit has one, so that nobody gains trust by taking a group's name as their username.
-pub async fn is_trusted(setup: &Setup, notice: &Notice, person: &Person, names: &[String]) -> Result<bool, RequestError> {
+pub async fn is_trusted(
+    setup: &Setup,
+    notice: &Notice,
+    person: &Person,
+    names: &[String],
+) -> Result<bool, RequestError> {
     let can_ask = setup.settings().username().is_some() && !matches!(setup.mode, Mode::Offline(_));
     let mut verdict = Ok(false);
     for name in names {

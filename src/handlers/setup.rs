@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use crate::config::Config;
 use crate::config::settings::Settings;
+use crate::domain::decide::Timing;
 use crate::domain::event::Notice;
 use crate::domain::repo::Host;
 use crate::domain::selection::Workflow;
@@ -11,7 +12,6 @@ use crate::gerrit::Gerrit;
 use crate::http::Http;
 use crate::platform::{Client, Clients};
 use crate::problem::Problem;
-use crate::domain::decide::Timing;
 use crate::queue::Kind;
 use crate::store::Store;
 

@@ -25,7 +25,8 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     }
     task.refresh()?;
     if state_of(&task) == Some(AttemptState::Waiting) && task.state.needs_look(task.request()?, clock::now()) {
-        let answer = look::look_to_start(setup, &task.state.key, &task.request()?.notice, &[Detail::CurrentRevision]).await;
+        let answer =
+            look::look_to_start(setup, &task.state.key, &task.request()?.notice, &[Detail::CurrentRevision]).await;
         if let Some(error) = answer.error.filter(|error| look::is_blocking(setup, error)) {
             return Err(error);
         }

@@ -33,7 +33,8 @@ pub async fn correct(store: &Store, gerrit: &Gerrit<'_>, listed: &[Change]) -> R
         // The index may be behind what we know.
         let asked = clock::now();
         if let Some(change) = gerrit.change(&key, &[Detail::CurrentRevision]).await? {
-            store.update(&key, Input::Looked(Look { asked, found: ChangeLookup::Seen(Box::new(change.facts(None))) }))?;
+            store
+                .update(&key, Input::Looked(Look { asked, found: ChangeLookup::Seen(Box::new(change.facts(None))) }))?;
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! A job while someone is on it, with the latest state of its change.
 
 use super::Setup;
+use crate::clock;
 use crate::domain::attempt::{Attempt, AttemptId};
 use crate::domain::change::{ChangeState, Policy};
 use crate::domain::decide::{Input, Level};
@@ -12,7 +13,6 @@ use crate::problem::Problem;
 use crate::queue::{Status, Tries};
 use crate::store::{Holder, QueuedJob, Store, StoreError, Stored};
 use crate::time::{MINUTE, Time};
-use crate::clock;
 
 pub struct Task<'a> {
     pub store: &'a Store,

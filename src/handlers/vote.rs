@@ -33,7 +33,9 @@ pub async fn vote(mut task: Task<'_>, setup: &Setup) -> Result<(), RequestError>
         ignore_automatic_attention_set_rules: ballot.value >= 0,
     };
     match setup.gerrit(&notice)?.review(&change, &ballot.revision, &review).await {
-        Ok(taken) if ballot.value == 0 || was_taken(&taken, &label, ballot.value) => task.finish(Some(Input::Voted { label })),
+        Ok(taken) if ballot.value == 0 || was_taken(&taken, &label, ballot.value) => {
+            task.finish(Some(Input::Voted { label }))
+        }
         Ok(_) => {
             let hint = "define the label with the values -1 to +1 for this project, or correct `vote` under [report]";
             Err(RequestError::new(Class::Permanent, format!("Gerrit dropped the vote {label}{:+}", ballot.value), hint))

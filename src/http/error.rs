@@ -96,13 +96,18 @@ impl RequestError {
                 let until = reply.retry_after(now).or(reply.exhausted_until(now)).unwrap_or(now + MINUTE);
                 (Class::RateLimited(until), "wait for the limit to reset")
             }
-            400 if ["try again later", "retry later", "too many pipelines", "jobs in active pipelines"].iter().any(|words| said.contains(words)) => {
+            400 if ["try again later", "retry later", "too many pipelines", "jobs in active pipelines"]
+                .iter()
+                .any(|words| said.contains(words)) =>
+            {
                 (Class::Temporary, "wait, or raise the limit on creating pipelines")
             }
             // GitLab says this of a branch that was pushed a moment ago, and in which we have just listed files.
             400 if said.contains("reference not found") => (Class::Temporary, "check that the mirror has the branch"),
             401 => (Class::Setup, "the credential is wrong, expired or revoked: replace it"),
-            410 if said.contains("version") => (Class::Setup, "this API version is retired: upgrade gerrit-to-platform"),
+            410 if said.contains("version") => {
+                (Class::Setup, "this API version is retired: upgrade gerrit-to-platform")
+            }
             407 => (Class::Setup, "correct the credentials in https_proxy"),
             408 | 425 => (Class::Temporary, "wait for the server to recover"),
             500.. if reply.was_write => (Class::Unknown, "wait for the server to recover"),

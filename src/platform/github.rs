@@ -6,9 +6,9 @@ use url::Url;
 
 use super::{Ask, Client, Turn, listed, short_name};
 use crate::clock;
+use crate::domain::inputs::Inputs;
 use crate::domain::lookup::{Dispatch, FailedJob, FailedStep, ListedRun, Listing, Progress, RunLink, RunStatus};
 use crate::domain::names::GITHUB_FOLDER;
-use crate::domain::inputs::Inputs;
 use crate::domain::route::Awaited;
 use crate::domain::selection::{Choice, Workflow};
 use crate::http::{Class, RequestError, segment, segments, unless_missing};
@@ -21,7 +21,10 @@ const CANNOT_READ_FILES: &str =
 const CURES: [(&str, &str); 9] = [
     ("unexpected inputs", "declare these inputs under `workflow_dispatch` in the workflow"),
     ("required input", "give that input a default or make it optional, for it is not sent"),
-    ("'workflow_dispatch' trigger", "add `on: workflow_dispatch` to the workflow, and merge that to the change's target branch"),
+    (
+        "'workflow_dispatch' trigger",
+        "add `on: workflow_dispatch` to the workflow, and merge that to the change's target branch",
+    ),
     ("no ref found", "replicate the branch to the mirror"),
     ("disabled workflow", "enable the workflow in the repository's Actions tab"),
     ("too large", "shorten the comment"),
@@ -30,8 +33,17 @@ const CURES: [(&str, &str); 9] = [
     ("answered 404", "check that the workflow is on the default branch and that the credential may write to Actions"),
 ];
 /// A 422 that says one of these is not about the workflow's file.
-const SITE_FAULTS: [&str; 9] =
-    ["no ref found", "disabled", "permission", "not accessible", "archived", "billing", "spending limit", "spam", "too large"];
+const SITE_FAULTS: [&str; 9] = [
+    "no ref found",
+    "disabled",
+    "permission",
+    "not accessible",
+    "archived",
+    "billing",
+    "spending limit",
+    "spam",
+    "too large",
+];
 
 pub(super) fn url(client: &Client, repo: &str, rest: &str, query: &[(&str, &str)]) -> Url {
     client.url(&format!("repos/{}{rest}", segments(repo)), query)
@@ -148,7 +160,9 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
             Err(error) => return refusal(client, turn, choice, error.cured_by_table(&CURES)).await,
             Ok(reply) => {
                 let details = reply.json::<Details>("GitHub").ok();
-                return Ok(Dispatch::Started(details.map(|run| RunLink { id: run.workflow_run_id, url: run.html_url })));
+                return Ok(Dispatch::Started(
+                    details.map(|run| RunLink { id: run.workflow_run_id, url: run.html_url }),
+                ));
             }
         }
     }
@@ -182,7 +196,12 @@ async fn refusal(client: &Client, turn: &Turn, choice: &Choice, error: RequestEr
     }
 }
 
-pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: Time) -> Result<Vec<ListedRun>, RequestError> {
+pub async fn runs_since(
+    client: &Client,
+    ask: Ask<'_>,
+    choice: &Choice,
+    since: Time,
+) -> Result<Vec<ListedRun>, RequestError> {
     #[derive(Deserialize)]
     struct Page {
         workflow_runs: Vec<Row>,
@@ -200,12 +219,19 @@ pub async fn runs_since(client: &Client, ask: Ask<'_>, choice: &Choice, since: T
     let query = [("event", "workflow_dispatch"), ("created", &created)];
     let url = url(client, ask.repo, &format!("{}/runs", workflow_path(choice)), &query);
     // A path may end in `@` and a ref.
-    let is_of_workflow = |path: &String| path.split('@').next().and_then(|path| path.rsplit('/').next()) == Some(&choice.file);
+    let is_of_workflow =
+        |path: &String| path.split('@').next().and_then(|path| path.rsplit('/').next()) == Some(&choice.file);
     let pages = client.pages_afresh(ask, url, |reply| {
         let rows = reply.json::<Page>("GitHub")?.workflow_runs.into_iter();
         let own = rows.filter(|row| row.path.as_ref().is_none_or(is_of_workflow));
         let run = |row: Row| {
-            listed(reply, RunLink { id: row.id, url: row.html_url }, row.display_title, row.head_branch, &row.created_at)
+            listed(
+                reply,
+                RunLink { id: row.id, url: row.html_url },
+                row.display_title,
+                row.head_branch,
+                &row.created_at,
+            )
         };
         Ok(own.filter_map(run).collect())
     });
@@ -239,7 +265,12 @@ fn conclusion(word: Option<&str>) -> RunStatus {
     }
 }
 
-pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64, status: RunStatus) -> Result<Vec<FailedJob>, RequestError> {
+pub async fn failed_jobs(
+    client: &Client,
+    ask: Ask<'_>,
+    run: u64,
+    status: RunStatus,
+) -> Result<Vec<FailedJob>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Page {
         jobs: Vec<Job>,

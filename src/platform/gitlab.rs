@@ -7,14 +7,14 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::{Ask, Client, Turn, listed, short_name};
-use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
-use crate::problem::Problem;
 use crate::config::host::PassAs;
 use crate::domain::inputs::Inputs;
+use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
 use crate::domain::names::{GITLAB_FOLDER, is_yaml};
 use crate::domain::route::Awaited;
 use crate::domain::selection::{Choice, Workflow};
 use crate::http::{Class, RequestError, segment, unless_missing};
+use crate::problem::Problem;
 use crate::time::Time;
 
 /// Each release has its own words for a pipeline that its rules left empty.
@@ -31,8 +31,18 @@ pub(super) const VARIABLES_FORBIDDEN: &str =
 /// A 400 that says one of these is not about the workflow's file, but about the credential, the project's settings
 /// or its root file.
 const SITE_FAULTS: [&str; 12] = [
-    "sufficient permission", "commit not found", "ref is ambiguous", "pipelines are disabled", "missing ci config",
-    "unknown input", "inputs not defined", "pass_as", "at least one visible job", "identity verification", "compute minutes", "credit card",
+    "sufficient permission",
+    "commit not found",
+    "ref is ambiguous",
+    "pipelines are disabled",
+    "missing ci config",
+    "unknown input",
+    "inputs not defined",
+    "pass_as",
+    "at least one visible job",
+    "identity verification",
+    "compute minutes",
+    "credit card",
 ];
 const CURES: [(&str, &str); 10] = [
     ("pass_as", "have .gitlab-ci.yml include this file, and `pass_as` agree with it"),
@@ -127,7 +137,10 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
         && client.pass_as() == PassAs::Variables
     {
         let message = format!("{name} holds a word between two `%`, which GitLab would replace with a CI variable");
-        return Ok(Dispatch::Unpassable(Problem::failed(message, "write it another way, or have the site set `pass_as = inputs`")));
+        return Ok(Dispatch::Unpassable(Problem::failed(
+            message,
+            "write it another way, or have the site set `pass_as = inputs`",
+        )));
     }
     // GitLab expands `$NAME` in a variable, which would let a comment read the project's secrets.
     let variable = |(key, value): (&&str, &String)| json!({"key": key, "value": value.replace('$', "$$")});
@@ -190,7 +203,8 @@ pub async fn runs_since(
     let after = since.to_string();
     let query = [("ref", choice.branch.as_str()), ("source", "api"), ("updated_after", &after)];
     let pages = client.pages_afresh(ask, url(client, ask.repo, "/pipelines", &query), |reply| {
-        let run = |row: Row| listed(reply, RunLink { id: row.id, url: row.web_url }, row.name, row.r#ref, &row.created_at);
+        let run =
+            |row: Row| listed(reply, RunLink { id: row.id, url: row.web_url }, row.name, row.r#ref, &row.created_at);
         Ok(reply.json::<Vec<Row>>("GitLab")?.into_iter().filter_map(run).collect())
     });
     pages.await
@@ -219,7 +233,12 @@ fn run_status(word: &str) -> RunStatus {
     }
 }
 
-pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64, status: RunStatus) -> Result<Vec<FailedJob>, RequestError> {
+pub async fn failed_jobs(
+    client: &Client,
+    ask: Ask<'_>,
+    run: u64,
+    status: RunStatus,
+) -> Result<Vec<FailedJob>, RequestError> {
     #[derive(Serialize, Deserialize)]
     struct Job {
         name: String,
@@ -235,7 +254,10 @@ pub async fn failed_jobs(client: &Client, ask: Ask<'_>, run: u64, status: RunSta
         jobs.extend(unless_missing(client.list(ask, url, identity::<Vec<Job>>).await)?.into_iter().flatten());
     }
     jobs.retain(|job| [RunStatus::Failed, status].contains(&run_status(&job.status)) && !job.allow_failure);
-    Ok(jobs.into_iter().map(|job| FailedJob { name: short_name(&job.name), url: job.web_url, steps: Vec::new() }).collect())
+    Ok(jobs
+        .into_iter()
+        .map(|job| FailedJob { name: short_name(&job.name), url: job.web_url, steps: Vec::new() })
+        .collect())
 }
 
 pub async fn cancel(client: &Client, turn: &Turn, run: u64) -> Result<(), RequestError> {

@@ -29,15 +29,15 @@ pub use api::{Ask, Client, Turn, Urgency};
 use crate::clock;
 use crate::config::settings::Settings;
 use crate::domain::inputs::Inputs;
+use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
 use crate::domain::repo::{Host, Platform};
 use crate::domain::route::Awaited;
 use crate::domain::selection::Choice;
-use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
-use crate::secret::scrub;
-use crate::text::{excerpt, one_line};
 use crate::http::{Http, Reply, RequestError};
 use crate::problem::Problem;
+use crate::secret::scrub;
 use crate::store::Store;
+use crate::text::{excerpt, one_line};
 use crate::time::Time;
 
 impl Client {
@@ -117,7 +117,13 @@ fn span(from: Option<&str>, to: Option<&str>) -> Option<Duration> {
 }
 
 /// `None` for a run without a name, which nothing can be told from.
-fn listed(reply: &Reply, link: RunLink, name: Option<String>, branch: Option<String>, created: &str) -> Option<ListedRun> {
+fn listed(
+    reply: &Reply,
+    link: RunLink,
+    name: Option<String>,
+    branch: Option<String>,
+    created: &str,
+) -> Option<ListedRun> {
     Some(ListedRun { link, name: name?, branch, created: reply.local_time(Time::parse(created)?, clock::now()) })
 }
 

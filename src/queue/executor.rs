@@ -51,7 +51,9 @@ impl Executor {
                     self.turns.finish(&ticket, result.clone().ok().flatten(), clock::now());
                     outcome = outcome.and(result.map(drop));
                 }
-                Err(error) => outcome = Err(Problem::failed(format!("a job broke off: {error}"), "report this as a bug")),
+                Err(error) => {
+                    outcome = Err(Problem::failed(format!("a job broke off: {error}"), "report this as a bug"))
+                }
             }
         }
         outcome

@@ -18,7 +18,14 @@ pub struct Patience {
 
 impl Tries {
     /// Makes the job wait, and says until when; `None` is the end. `dice` is between 0 and 1.
-    pub fn again(&mut self, error: &RequestError, kind: Kind, patience: Patience, now: Time, dice: f64) -> Option<Time> {
+    pub fn again(
+        &mut self,
+        error: &RequestError,
+        kind: Kind,
+        patience: Patience,
+        now: Time,
+        dice: f64,
+    ) -> Option<Time> {
         // Time spent parked, held or behind our own pacing does not count against the patience.
         let was_excused = matches!(self.status, Status::Parked | Status::Held) && error.class != Class::Setup;
         if was_excused || matches!(error.class, Class::Paced(_)) {

@@ -77,7 +77,8 @@ impl Group {
         if self.running.values().sum::<usize>() >= most {
             return None;
         }
-        let has_room = |(repository, _): &Party| self.running.get(repository).is_none_or(|count| *count < PER_REPOSITORY);
+        let has_room =
+            |(repository, _): &Party| self.running.get(repository).is_none_or(|count| *count < PER_REPOSITORY);
         let turn = self.rota.iter().position(has_room)?;
         let party = self.rota.remove(turn)?;
         let ready = self.ready.get_mut(&party)?;

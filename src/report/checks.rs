@@ -96,8 +96,10 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
         problems: Vec::new(),
         checks: Vec::new(),
     };
-    let mut attempts: Vec<(&Request, &Attempt)> =
-        state.attempts().filter(|(request, attempt)| request.notice.patchset == Some(patchset) && !attempt.is_absent).collect();
+    let mut attempts: Vec<(&Request, &Attempt)> = state
+        .attempts()
+        .filter(|(request, attempt)| request.notice.patchset == Some(patchset) && !attempt.is_absent)
+        .collect();
     attempts.sort_by_key(|(_, attempt)| attempt.id);
     for (request, attempt) in attempts {
         let command = request.command().map(|command| command.name.as_str());
@@ -126,7 +128,9 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
     let discoveries = sources.chain(merges.flat_map(|request| &request.discoveries));
     let of_requests = requests.iter().filter_map(|request| request.problem());
     view.problems = discoveries.filter_map(Discovery::problem).chain(of_requests).map(public).collect();
-    if view.vote.is_some() && state.deserved_vote().is_some_and(|(ballot, _)| ballot.patchset == patchset && state.is_refused(&ballot)) {
+    if view.vote.is_some()
+        && state.deserved_vote().is_some_and(|(ballot, _)| ballot.patchset == patchset && state.is_refused(&ballot))
+    {
         (view.vote, view.no_vote) = (None, Some("Gerrit refused it"));
     }
     let is_current = state.status == ChangeStatus::Open && state.newest_patchset() == Some(patchset);
@@ -165,18 +169,23 @@ impl Checks {
         }
         for discovery in request.discoveries.iter().filter(|discovery| discovery.knowledge == Knowledge::Pending) {
             let (source, wait) = (&discovery.route.source, discovery_wait(request, discovery, around));
-            let guess = around.last_listed.iter().find(|(known, _)| known == source).map_or(&[][..], |(_, files)| files);
+            let guess =
+                around.last_listed.iter().find(|(known, _)| known == source).map_or(&[][..], |(_, files)| files);
             awaited.push((source, if discovery.is_replicating { &discovery.expected } else { guess }, wait.clone()));
             self.waiting.get_or_insert(wait);
         }
         for (source, files, wait) in awaited {
             for file in files {
                 let is_own = |attempt: &Attempt| {
-                    attempt.choice.source == *source && attempt.choice.file == *file && !attempt.is_void && attempt.unwanted.is_none()
+                    attempt.choice.source == *source
+                        && attempt.choice.file == *file
+                        && !attempt.is_void
+                        && attempt.unwanted.is_none()
                 };
                 if !request.attempts.iter().any(is_own) {
                     let queued = Some((around.to_wall)(request.arrived).to_string());
-                    let view = AttemptView { state: "waiting", waiting: Some(wait.clone()), queued, ..AttemptView::default() };
+                    let view =
+                        AttemptView { state: "waiting", waiting: Some(wait.clone()), queued, ..AttemptView::default() };
                     self.check(source, file, None, Purpose::Verify).add(view);
                 }
             }
@@ -243,7 +252,10 @@ fn request_wait(request: &Request, around: &Surroundings) -> Option<Wait> {
 fn discovery_wait(request: &Request, discovery: &Discovery, around: &Surroundings) -> Wait {
     let wait = job_wait(&Job::Discover(request.id, discovery.route.source.clone()), around);
     if discovery.is_replicating && wait.reason == "queued" {
-        return Wait { reason: "replication", text: format!("{} does not have the patch set yet", discovery.route.source.mirror) };
+        return Wait {
+            reason: "replication",
+            text: format!("{} does not have the patch set yet", discovery.route.source.mirror),
+        };
     }
     wait
 }

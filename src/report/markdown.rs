@@ -39,7 +39,10 @@ mod tests {
 
     #[test]
     fn server_paths_lose_their_folders_and_nothing_else_changes() {
-        assert_eq!(without_folders("/home/my gerrit/g.ini:4: bad; see (/srv/x/y.config:2)"), "g.ini:4: bad; see (y.config:2)");
+        assert_eq!(
+            without_folders("/home/my gerrit/g.ini:4: bad; see (/srv/x/y.config:2)"),
+            "g.ini:4: bad; see (y.config:2)"
+        );
         let plain = "github.com/acme/x lacks refs/changes/01/1/1 at https://h.example/a/b";
         assert_eq!(without_folders(plain), plain);
     }

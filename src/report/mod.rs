@@ -101,7 +101,8 @@ pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: 
     };
     // What only an outdated patch set's runs came to is nobody's concern.
     let is_current = request.notice.patchset >= state.verified_patchset() || !request.verifies_only();
-    let has_failure = is_current && runs.iter().any(|item| item.is_failure && (*topic == Topic::Summary || !item.started));
+    let has_failure =
+        is_current && runs.iter().any(|item| item.is_failure && (*topic == Topic::Summary || !item.started));
     Message { text, has_failure, complaint }
 }
 
@@ -110,7 +111,9 @@ fn answer_words(answer: &Answer, now: Time) -> ((&'static str, &'static str), &'
     match answer {
         Answer::Cooldown { until } => (ANSWER, "cooldown", Some(spoken(until.since(now)))),
         Answer::NotAllowed => (ANSWER, "not_allowed", None),
-        Answer::Malformed(malformed) => (ANSWER, "malformed", Some(format!("{}: {}", code(&malformed.line), malformed.why))),
+        Answer::Malformed(malformed) => {
+            (ANSWER, "malformed", Some(format!("{}: {}", code(&malformed.line), malformed.why)))
+        }
         Answer::NoHandler => (ANSWER, "no_handler", None),
         Answer::Disabled => (ANSWER, "disabled", None),
         Answer::Outdated { current } => (ANSWER, "outdated", Some(current.to_string())),
@@ -123,7 +126,9 @@ fn answer_words(answer: &Answer, now: Time) -> ((&'static str, &'static str), &'
 /// The faults in a site's own templates that show without an event.
 pub fn check_templates(folder: &Path) -> Result<(), Problem> {
     std::fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;
-    for file in [STARTED, SUMMARY, ANSWER, NOTICE].map(|(name, _)| folder.join(name)).iter().filter(|file| file.exists()) {
+    for file in
+        [STARTED, SUMMARY, ANSWER, NOTICE].map(|(name, _)| folder.join(name)).iter().filter(|file| file.exists())
+    {
         environment().template_from_str(&text::read(file)?).map_err(|error| template_fault(file, &error))?;
     }
     Ok(())

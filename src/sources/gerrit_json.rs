@@ -12,7 +12,9 @@ pub enum GerritEvent {
     Deleted(ChangeKey),
     /// A wait of this change may be over.
     Hint(ChangeKey),
-    BranchReplicated { project: String },
+    BranchReplicated {
+        project: String,
+    },
     Other,
 }
 

@@ -41,7 +41,12 @@ pub struct Pass<'a> {
 impl<'a> Pass<'a> {
     pub fn new(paths: &'a Paths) -> Self {
         let delivered = std::fs::read_to_string(delivered_file(paths)).unwrap_or_default();
-        Self { paths, ini: OnceCell::new(), delivered: delivered.lines().map(String::from).collect(), rejected: Vec::new() }
+        Self {
+            paths,
+            ini: OnceCell::new(),
+            delivered: delivered.lines().map(String::from).collect(),
+            rejected: Vec::new(),
+        }
     }
 
     /// The next entries, each with its key; `None` at the end.

@@ -99,7 +99,8 @@ impl Store {
     /// `policy` is that of the settings now, since format 1 read them anew at each step.
     pub(super) fn convert_format_1(&self, policy: Policy) -> Stored<()> {
         // Merges keep their order by the ids of their jobs.
-        let changes = "SELECT record ->> '$.notice.project', change FROM events_1 WHERE change IS NOT NULL GROUP BY 1, 2
+        let changes =
+            "SELECT record ->> '$.notice.project', change FROM events_1 WHERE change IS NOT NULL GROUP BY 1, 2
                        ORDER BY min(iif(record ->> '$.notice.hook' = 'change-merged', id, NULL)), min(id)";
         let read_key = |row: &Row| Ok(ChangeKey { project: row.get(0)?, number: ChangeNumber(row.get(1)?) });
         self.db.execute_batch("CREATE INDEX events_1_by_change ON events_1 (change)")?;
@@ -119,16 +120,20 @@ impl Store {
     }
 
     fn old_tasks(&self, event: EventId) -> Stored<Vec<Task>> {
-        self.rows("SELECT id, status, due, since, trouble, work FROM tasks WHERE event = ? ORDER BY id", [event.0], |row| {
-            Ok(Task {
-                id: row.get(0)?,
-                status: row.get(1)?,
-                due: row.get::<_, Option<i64>>(2)?.map(Time),
-                since: Time(row.get(3)?),
-                problem: from_json(row, 4)?,
-                work: from_json(row, 5)?,
-            })
-        })
+        self.rows(
+            "SELECT id, status, due, since, trouble, work FROM tasks WHERE event = ? ORDER BY id",
+            [event.0],
+            |row| {
+                Ok(Task {
+                    id: row.get(0)?,
+                    status: row.get(1)?,
+                    due: row.get::<_, Option<i64>>(2)?.map(Time),
+                    since: Time(row.get(3)?),
+                    problem: from_json(row, 4)?,
+                    work: from_json(row, 5)?,
+                })
+            },
+        )
     }
 
     fn convert_change(&self, key: ChangeKey, policy: Policy) -> Stored<()> {
@@ -213,7 +218,8 @@ fn add_request(state: &mut ChangeState, old: OldEvent, tasks: Vec<Task>) {
         state.is_wip |= *hold != Hold::Private;
     }
     let is_admitted = request.phase == Phase::Admitted;
-    request.repeats_merge = is_admitted && state.status == ChangeStatus::Merged && request.trigger.as_ref().is_some_and(|it| it.merges());
+    request.repeats_merge =
+        is_admitted && state.status == ChangeStatus::Merged && request.trigger.as_ref().is_some_and(|it| it.merges());
     request.reporting.has_starts = is_admitted && old.reported < 1;
     request.reporting.has_results = old.reported < 2 && request.attempts.iter().any(|it| it.outcome().is_some());
     state.requests.push(request);
@@ -289,12 +295,14 @@ fn attempt(task: &Task, run: &Run, id: AttemptId, target: &str, policy: Policy) 
     let mut attempt = Attempt::new(id, run.choice.clone(), target.to_owned(), run.sent.unwrap_or(task.since));
     // Format 1 blamed the workflow for every refusal.
     let said = task.problem.as_ref().map(|problem| problem.message.to_lowercase()).unwrap_or_default();
-    let is_sites = run.is_forbidden || ["permission", "no ref found", "answered 404"].iter().any(|it| said.contains(it));
+    let is_sites =
+        run.is_forbidden || ["permission", "no ref found", "answered 404"].iter().any(|it| said.contains(it));
     attempt.state = match run.state {
         AttemptState::Ended(Outcome::Refused) if is_sites => AttemptState::Ended(Outcome::Undelivered),
         state => state,
     };
-    let is_authors = matches!(attempt.outcome(), Some(Outcome::Refused | Outcome::Lost)) && run.choice.purpose != Purpose::Merge;
+    let is_authors =
+        matches!(attempt.outcome(), Some(Outcome::Refused | Outcome::Lost)) && run.choice.purpose != Purpose::Merge;
     attempt.failure = task.failure().map(|failure| Failure { is_sites: !is_authors, ..failure });
     attempt.due = task.due.unwrap_or(task.since);
     attempt.sent = run.sent.into_iter().collect();
@@ -303,7 +311,8 @@ fn attempt(task: &Task, run: &Run, id: AttemptId, target: &str, policy: Policy) 
     attempt.is_followed = policy.reports && (task.is_open() || attempt.outcome().is_some());
     attempt.ended = attempt.outcome().map(|_| task.since);
     attempt.took = run.took;
-    attempt.failed_jobs = run.failed_jobs.iter().map(|name| FailedJob { name: name.clone(), url: None, steps: Vec::new() }).collect();
+    attempt.failed_jobs =
+        run.failed_jobs.iter().map(|name| FailedJob { name: name.clone(), url: None, steps: Vec::new() }).collect();
     if run.state == AttemptState::Cancelling {
         attempt.unwanted = Some("it was no longer wanted".into());
         attempt.may_be_cut_short = true;

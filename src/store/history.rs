@@ -75,7 +75,8 @@ impl Store {
     }
 
     pub fn census(&self) -> Stored<Vec<Census>> {
-        let sql = format!("SELECT kind, status, count(*), min(waiting_since) FROM jobs WHERE {OPEN} GROUP BY kind, status");
+        let sql =
+            format!("SELECT kind, status, count(*), min(waiting_since) FROM jobs WHERE {OPEN} GROUP BY kind, status");
         self.rows(&sql, [], |row| {
             let (count, oldest) = (row.get(2)?, Time(row.get(3)?));
             Ok(Census { kind: from_word(row, 0)?, status: from_word(row, 1)?, count, oldest })
@@ -92,12 +93,18 @@ impl Store {
         self.atomically(|| {
             let old: Vec<i64> = self.rows(&still, [limit, PRUNE_BATCH], |row| row.get(0))?;
             for &change in &old {
-                self.forget_events("SELECT e.id FROM changes c JOIN events e USING (number, project) WHERE c.id = ?", change)?;
+                self.forget_events(
+                    "SELECT e.id FROM changes c JOIN events e USING (number, project) WHERE c.id = ?",
+                    change,
+                )?;
                 self.run("DELETE FROM changes WHERE id = ?", [change])?;
             }
             let more = old.len() as i64 == PRUNE_BATCH;
             if !more {
-                self.forget_events("SELECT event FROM jobs WHERE change = 0 AND status = 'failed' AND since < ?", limit)?;
+                self.forget_events(
+                    "SELECT event FROM jobs WHERE change = 0 AND status = 'failed' AND since < ?",
+                    limit,
+                )?;
                 self.run("DELETE FROM inbox_keys WHERE at < ?", [(now - 2 * DAY).0])?;
                 self.run("DELETE FROM replies WHERE at < ?", [(now - 7 * DAY).0])?;
                 self.run("DELETE FROM quotas WHERE at < ?", [(now - 2 * DAY).0])?;

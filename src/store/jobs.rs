@@ -114,7 +114,11 @@ impl Store {
 
     pub(super) fn schedule_numberless(&self, event: EventId, schedule: Schedule) -> Stored<()> {
         let (job, waiting_since) = (Job::Admit(event), clock::now());
-        self.schedule(0, "", &PlannedJob { job, event, schedule, waiting_since, repository: String::new(), order: None })
+        self.schedule(
+            0,
+            "",
+            &PlannedJob { job, event, schedule, waiting_since, repository: String::new(), order: None },
+        )
     }
 
     fn ordering_key(&self, change: i64, name: &str) -> Stored<Option<String>> {

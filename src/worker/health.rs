@@ -113,8 +113,16 @@ impl Health {
             health.problems.extend(applies.then(|| Problem::failed(message, hint)));
         };
         complain(is_orphaned, "work is queued, but no worker runs".into(), "run `g2p retry` to start one");
-        complain(parked > 0, format!("{parked} jobs are parked"), "mend the setting, credential or mirror that `g2p log` names");
-        complain(wait > STUCK_AFTER, format!("the queue is stuck: an event has waited {}", spoken(wait)), "`g2p log` says why");
+        complain(
+            parked > 0,
+            format!("{parked} jobs are parked"),
+            "mend the setting, credential or mirror that `g2p log` names",
+        );
+        complain(
+            wait > STUCK_AFTER,
+            format!("the queue is stuck: an event has waited {}", spoken(wait)),
+            "`g2p log` says why",
+        );
         complain(troubled.iter().any(is_late), "comments are not reaching Gerrit".into(), "`g2p log` says why");
         complain(
             ours > 0,
@@ -123,7 +131,10 @@ impl Health {
         );
         complain(
             !rejected.is_empty() || has_set_aside_lately(paths),
-            format!("an entry of the inbox could not be read, and is set aside in {}", inbox::set_aside_file(paths).display()),
+            format!(
+                "an entry of the inbox could not be read, and is set aside in {}",
+                inbox::set_aside_file(paths).display()
+            ),
             "run `g2p catch-up --since 1d`, then remove that file",
         );
         Ok(health)

@@ -131,7 +131,8 @@ impl Worker<'_> {
             let pipe = ending.is_err().then_some(pipe);
             let stopped = self.stop().await;
             match ending {
-                Ok(Ending::Idle { .. }) if !inbox::is_empty(self.paths) || self.store.has_due(&[Kind::Admit], clock::now())? => {}
+                Ok(Ending::Idle { .. })
+                    if !inbox::is_empty(self.paths) || self.store.has_due(&[Kind::Admit], clock::now())? => {}
                 Ok(Ending::Idle { .. }) if self.style == Style::Background && self.store.has_work()? => {}
                 Ok(ending) => return stopped.map(|()| ending),
                 Err(problem) if self.style == Style::Drain || self.is_displaced() => return Err(problem),
@@ -168,7 +169,8 @@ impl Worker<'_> {
             {
                 return Ok(ending);
             }
-            self.executor.fill(|ticket| handlers::run(self.store.clone(), self.setup.clone(), Holder::Worker, ticket.id));
+            self.executor
+                .fill(|ticket| handlers::run(self.store.clone(), self.setup.clone(), Holder::Worker, ticket.id));
             let mut alarm = self.next_due(now)?.unwrap_or(now + IDLE_TICK);
             alarm = alarm.min(now + if self.store.has_parked()? { SECOND } else { IDLE_TICK });
             alarm = alarm.min(self.sweep_when_due(now).unwrap_or(alarm));

@@ -1,7 +1,7 @@
 //! The built programs, tested from outside.
 
-mod annotate;
 mod account;
+mod annotate;
 mod credentials;
 mod delivery;
 mod doctor;
