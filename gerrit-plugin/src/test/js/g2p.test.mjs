@@ -79,6 +79,12 @@ test('a wait that a check tells is not told twice', async () => {
   assert.deepEqual(runs.map(rows), [['INFO Waiting for the mirror']]);
 });
 
+test('waits and a missing vote are told under the commit message, as text', async () => {
+  const waiting = {reason: 'retrying', text: '> *a*\n[b](c)'};
+  const view = {waiting, no_vote: 'none voted', checks: [check({state: 'waiting', waiting})]};
+  assert.equal((await show(view)).summaryMessage, '\\*a\\* \\[b\\]\\(c\\)\nNo vote\\: none voted');
+});
+
 test('a failure links its step first, and only to the web', async () => {
   const steps = [{name: 'Build', url: 'https://ci.example/step'}];
   const run = await runOf({
@@ -103,7 +109,7 @@ test('a finding points at its lines, stays text, and does not fail a run that pa
   const {category, message, codePointers} = run.results[1];
   assert.equal(run.patchset, 2);
   assert.equal(category, 'WARNING');
-  assert.equal(message, '    **x**\n    [y](z)\n    # z');
+  assert.equal(message, '    [y](z)\n    # z');
   assert.deepEqual(codePointers, [
     {path: 'a.c', range: {start_line: 3, start_character: 0, end_line: 3, end_character: 0}},
   ]);

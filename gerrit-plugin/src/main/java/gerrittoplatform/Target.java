@@ -13,7 +13,9 @@ record Target(String project, int number, int patchset) {
     if (patchset == 0) {
       throw new ResourceNotFoundException("A change edit has no checks until it is published.");
     }
-    return new Target(revision.getProject().get(), revision.getChange().getChangeId(), patchset);
+    // Project.NameKey is a class in 3.10 and an interface in 3.13: no call to it links on both.
+    Object project = revision.getProject();
+    return new Target(project.toString(), revision.getChange().getChangeId(), patchset);
   }
 
   /** Gerrit's `project~number`: ASCII under any locale, and never like a flag. */

@@ -34,19 +34,33 @@ window.Gerrit.install((plugin) => {
   /** Waits that last until a person acts. */
   const NEEDS_SOMEONE = ['private', 'work_in_progress', 'trust', 'site'];
 
-  /** @param {string} text Markdown that shows this text as it is: an indented code block. */
-  function literal(text) {
+  /** @param {string} text */
+  function linesOf(text) {
     // Gerrit's Markdown parser also ends a line at U+2424.
-    const lines = text.split(/\r\n|[\n\r\u2028\u2029\u2424]/);
-    return lines.map((line) => `    ${line}`).join('\n');
+    return text.trim().split(/\r\n|[\n\r\u2028\u2029\u2424]/);
   }
 
-  /** @param {string} text A result's summary, and the whole text if the summary cannot hold it. */
+  /** @param {string[]} lines Markdown that shows these as they are: an indented code block. */
+  function codeBlock(lines) {
+    // Gerrit does not wrap code.
+    const wrapped = lines.flatMap((line) => line.match(/.{1,100}(?: |$)|.{100}/gu) ?? ['']);
+    return wrapped.map((line) => `    ${line}`).join('\n');
+  }
+
+  /** @param {string} text Markdown that shows this as it is, as one line of prose. */
+  function prose(text) {
+    // Gerrit itself escapes the characters of HTML, except for a `>` that begins a line.
+    const line = linesOf(text)
+      .join(' ')
+      .replace(/^[>\s]+/, '');
+    return line.replace(/[!#(-/:@[-`{-~]/g, '\\$&');
+  }
+
+  /** @param {string} text A result's summary, and as its message what the summary cannot hold. */
   function words(text) {
-    const whole = text.trim();
-    const [summary] = whole.split(/[\r\n]/);
-    const fits = summary === whole && whole.length <= SUMMARY_LENGTH;
-    return {summary, message: fits ? undefined : literal(whole)};
+    const lines = linesOf(text);
+    const more = lines[0].length > SUMMARY_LENGTH ? lines : lines.slice(1);
+    return {summary: lines[0], message: more.length > 0 ? codeBlock(more) : undefined};
   }
 
   /** @param {string | undefined} url */
@@ -86,12 +100,13 @@ window.Gerrit.install((plugin) => {
   function waitResult(wait) {
     /** @type {Tab.Category} */
     const category = NEEDS_SOMEONE.includes(wait.reason) ? 'WARNING' : 'INFO';
-    return {category, ...words(wait.text.replace(/^[a-z]+ /, capitalised))};
+    return {category, ...words(sentence(wait.text))};
   }
 
   /** @param {string} text */
-  function capitalised(text) {
-    return text.charAt(0).toUpperCase() + text.slice(1);
+  function sentence(text) {
+    // Only a plain word gets a capital: the text may begin with a file or a host.
+    return text.replace(/^[a-z](?=[a-z]*( |$))/, (letter) => letter.toUpperCase());
   }
 
   /**
@@ -130,6 +145,9 @@ window.Gerrit.install((plugin) => {
     return {
       category,
       ...words(finding.title ? `${finding.title}: ${finding.message}` : finding.message),
+      tags: [
+        {name: finding.path.replace(/.*\//, '') + (line ? `:${line}` : ''), tooltip: finding.path},
+      ],
       codePointers: [{path: finding.path, range}],
       links: firstIsPrimary(link(attempt.url, 'The whole run')),
     };
@@ -183,7 +201,7 @@ window.Gerrit.install((plugin) => {
     ];
     return check.attempts.map((attempt, index) => ({
       checkName: ambiguous ? `${check.name} (${check.repository})` : check.name,
-      checkDescription: literal(check.repository),
+      checkDescription: prose(check.repository),
       labelName: check.votes ? view.label : undefined,
       attempt: attempt.number,
       status: stateOf(attempt)[0],
@@ -215,10 +233,23 @@ window.Gerrit.install((plugin) => {
     for (const problem of view.problems ?? [])
       results.push({category: 'WARNING', ...words(problem)});
     if (view.skipped) results.push({category: 'INFO', ...words(`Skipped: ${view.skipped}`)});
-    if (view.no_vote) results.push({category: 'INFO', ...words(`No vote: ${view.no_vote}`)});
     if (results.length === 0) return [];
     const status = waiting ? 'SCHEDULED' : 'COMPLETED';
     return [{checkName: 'CI', attempt: 1, status, statusDescription: results[0].summary, results}];
+  }
+
+  /** @param {G2p.View} view */
+  function waitsOf(view) {
+    const waits = [view.waiting, ...view.checks.map((check) => latest(check).waiting)];
+    return waits.filter((wait) => wait !== undefined);
+  }
+
+  /** @param {G2p.View} view Under the commit message, since the tab folds these results away. */
+  function summaryOf(view) {
+    const texts = new Set(waitsOf(view).map((wait) => sentence(wait.text)));
+    if (view.skipped) texts.add(`Skipped: ${view.skipped}`);
+    if (view.no_vote) texts.add(`No vote: ${view.no_vote}`);
+    return [...texts].map(prose).join('\n') || undefined;
   }
 
   /**
@@ -230,9 +261,8 @@ window.Gerrit.install((plugin) => {
       const [status, category] = stateOf(latest(check));
       return check.can_rerun && status === 'COMPLETED' && ['ERROR', 'WARNING'].includes(category);
     });
-    const waits = [view.waiting, ...view.checks.map((check) => latest(check).waiting)];
     const actions = [];
-    if (waits.some((wait) => wait?.reason === 'trust'))
+    if (waitsOf(view).some((wait) => wait.reason === 'trust'))
       actions.push(button('Allow and run', 'rerun'));
     else if (failed) actions.push(button('Rerun failed', 'rerun'));
     if (view.checks.some((check) => check.can_cancel))
@@ -334,6 +364,7 @@ window.Gerrit.install((plugin) => {
           patchset: change.patchsetNumber,
         })),
         actions: topActions(view, button),
+        summaryMessage: summaryOf(view),
       };
     } catch (error) {
       pollAfter(RETRY_MS);
