@@ -5,6 +5,7 @@ mod flow;
 mod harness;
 mod hook_calls;
 mod jobs;
+mod plugin;
 mod plugins;
 mod stand_in;
 #[path = "../support/mod.rs"]

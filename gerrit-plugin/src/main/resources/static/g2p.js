@@ -244,6 +244,12 @@ window.Gerrit.install((plugin) => {
     return waits.filter((wait) => wait !== undefined);
   }
 
+  /** @param {G2p.View} view Whether it will change without anyone's help. */
+  function isMoving(view) {
+    const runs = view.checks.some((check) => stateOf(latest(check))[0] === 'RUNNING');
+    return runs || waitsOf(view).some((wait) => !NEEDS_SOMEONE.includes(wait.reason));
+  }
+
   /** @param {G2p.View} view Under the commit message, since the tab folds these results away. */
   function summaryOf(view) {
     const texts = new Set(waitsOf(view).map((wait) => sentence(wait.text)));
@@ -351,10 +357,8 @@ window.Gerrit.install((plugin) => {
         ...overall(view),
         ...view.checks.flatMap((check) => runsOf(check, view, button)),
       ];
-      const waitsForPerson = NEEDS_SOMEONE.includes(view.waiting?.reason ?? '');
-      const moving = !waitsForPerson && runs.some((run) => run.status !== 'COMPLETED');
       const updated = Date.parse(`${change.changeInfo.updated.replace(' ', 'T').slice(0, 19)}Z`);
-      if (moving || Math.abs(Date.now() - updated) < FRESH_MS) pollAfter(BUSY_POLL_MS);
+      if (isMoving(view) || Math.abs(Date.now() - updated) < FRESH_MS) pollAfter(BUSY_POLL_MS);
       return {
         responseCode: 'OK',
         // Without `patchset`, findings never reach the diff.
