@@ -8,6 +8,7 @@ mod groups;
 mod harness;
 mod hook_calls;
 mod jobs;
+mod plugin;
 mod plugins;
 mod stand_in;
 #[path = "../support/mod.rs"]
