@@ -19,6 +19,8 @@ mod platform;
 mod problem;
 mod report;
 mod secret;
+#[cfg(test)]
+mod simulator;
 mod site;
 mod sources;
 mod store;

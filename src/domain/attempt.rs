@@ -29,6 +29,9 @@ pub struct Attempt {
     pub due: Time,
     /// When each request that may have started it was sent.
     pub sent: Vec<Time>,
+    /// When it was known to have started.
+    #[serde(default)]
+    pub started: Option<Time>,
     pub link: Option<RunLink>,
     /// Looks in a row that did not find it.
     pub misses: u32,
@@ -46,6 +49,9 @@ pub struct Attempt {
     pub unwanted: Option<String>,
     /// We may have cancelled it while it ran.
     pub may_be_cut_short: bool,
+    /// How often the platform has been asked to cancel it.
+    #[serde(default)]
+    pub cancels: u32,
     /// What has kept it from starting for long.
     pub stalled: Option<Problem>,
     pub failure: Option<Failure>,
@@ -93,6 +99,7 @@ impl Attempt {
             queued: now,
             due: now,
             sent: Vec::new(),
+            started: None,
             link: None,
             misses: 0,
             is_followed: false,
@@ -102,6 +109,7 @@ impl Attempt {
             is_absent: false,
             unwanted: None,
             may_be_cut_short: false,
+            cancels: 0,
             stalled: None,
             failure: None,
             ended: None,

@@ -170,11 +170,7 @@ impl ChangeState {
     fn still_matters(&self, attempt: &Attempt, verification: Option<&Verification>) -> bool {
         match attempt.choice.purpose {
             _ if attempt.unwanted.is_some() => false,
-            Purpose::Verify => {
-                let mut checks = verification.into_iter().flat_map(|verification| &verification.checks);
-                self.status == ChangeStatus::Open
-                    && checks.any(|check| check.latest.is_some_and(|latest| latest.id == attempt.id))
-            }
+            Purpose::Verify => self.status == ChangeStatus::Open && verification.is_some_and(|it| it.rests_on(attempt)),
             Purpose::Merge | Purpose::Other => self.status != ChangeStatus::Deleted,
         }
     }

@@ -7,6 +7,7 @@ use super::change::ChangeState;
 use super::lookup::{ListedRun, RunLink};
 use super::repo::Platform;
 use super::request::Request;
+use crate::time::Time;
 
 /// Both the server's clock and its timestamps come in whole seconds.
 const CLOCK_GRAIN: Duration = Duration::from_secs(2);
@@ -14,31 +15,57 @@ const CLOCK_GRAIN: Duration = Duration::from_secs(2);
 /// The run that an attempt started. One that could be another attempt's proves nothing.
 pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Option<RunLink> {
     let (request, attempt) = state.attempt(id)?;
-    let earliest = *attempt.sent.first()? - CLOCK_GRAIN;
+    let is_taken = |run: &ListedRun| {
+        let here = state.attempts().filter(|(_, other)| other.choice.source.repo() == attempt.choice.source.repo());
+        here.filter_map(|(_, other)| other.link.as_ref()).any(|link| link.id == run.link.id)
+    };
     let mut found: Vec<&ListedRun> =
-        runs.iter().filter(|run| run.created >= earliest && is_ours(run, state, request, attempt)).collect();
+        runs.iter().filter(|run| is_ours(run, state, request, attempt) && !is_taken(run)).collect();
     found.sort_by_key(|run| run.link.id);
-    let mut claimed_before = 0;
-    for (other_request, other) in state.attempts().filter(|(_, other)| other.id != id) {
-        if other.choice.source.repo() != attempt.choice.source.repo() {
-            continue;
-        }
-        let looks_alike = other.choice.file == attempt.choice.file
-            && other.choice.branch == attempt.choice.branch
-            && other_request.notice.patchset == request.notice.patchset
-            && other_request.command().map(|it| &it.name) == request.command().map(|it| &it.name);
-        if let Some(link) = &other.link {
-            found.retain(|run| run.link.id != link.id);
-        } else if looks_alike && other.sent.last().is_some_and(|sent| *sent >= earliest - CLOCK_GRAIN) {
-            // Two attempts that are both looking take the runs in the order in which they were sent.
-            let is_earlier = (other.sent.first(), other.id) < (attempt.sent.first(), id);
-            let is_interchangeable = other.target == attempt.target && other.lacks_commit == attempt.lacks_commit;
-            let surely_exists = other.has_started();
-            let may_be_first = is_earlier || attempt.state == AttemptState::Unsure;
-            claimed_before += usize::from(may_be_first && (surely_exists || !is_interchangeable));
+
+    // Attempts that are all looking take the runs in the order in which they were sent.
+    for rival in rivals(state, id) {
+        let is_interchangeable = rival.target == attempt.target && rival.lacks_commit == attempt.lacks_commit;
+        let its = if sending_order(rival) < sending_order(attempt) {
+            found.iter().position(|run| may_have_started(rival, run))
+        } else if attempt.state == AttemptState::Unsure && (rival.has_started() || !is_interchangeable) {
+            // Our own run may not exist, so a later attempt's must not be mistaken for it.
+            found.iter().rposition(|run| may_have_started(rival, run))
+        } else {
+            None
+        };
+        if let Some(its) = its {
+            found.remove(its);
         }
     }
-    found.get(claimed_before).map(|run| run.link.clone())
+    found.into_iter().find(|run| may_have_started(attempt, run)).map(|run| run.link.clone())
+}
+
+/// The other attempts whose runs have the same name, may be as new, and have not been found yet.
+pub fn rivals(state: &ChangeState, id: AttemptId) -> Vec<&Attempt> {
+    let Some((request, attempt)) = state.attempt(id) else { return Vec::new() };
+    let is_rival = |(other_request, other): &(&Request, &Attempt)| {
+        let is_recent = other.started.zip(attempt.sent.first()).is_some_and(|(its, own)| its >= *own - 2 * CLOCK_GRAIN);
+        other.id != id
+            && other.link.is_none()
+            && (other.state == AttemptState::Unsure || is_recent)
+            && other.choice.file == attempt.choice.file
+            && other.choice.branch == attempt.choice.branch
+            && other.choice.source.repo() == attempt.choice.source.repo()
+            && other_request.notice.patchset == request.notice.patchset
+            && other_request.command().map(|it| &it.name) == request.command().map(|it| &it.name)
+    };
+    let mut rivals: Vec<&Attempt> = state.attempts().filter(is_rival).map(|(_, other)| other).collect();
+    rivals.sort_by_key(|rival| sending_order(rival));
+    rivals
+}
+
+fn sending_order(attempt: &Attempt) -> (Option<Time>, AttemptId) {
+    (attempt.sent.first().copied(), attempt.id)
+}
+
+fn may_have_started(attempt: &Attempt, run: &ListedRun) -> bool {
+    attempt.sent.first().is_some_and(|sent| run.created >= *sent - CLOCK_GRAIN)
 }
 
 /// Workflow, change, patch set and branch must all match, each as a whole.

@@ -8,7 +8,7 @@ use super::event::Patchset;
 use super::names;
 use super::request::{Discovery, Request};
 use super::route::Source;
-use super::selection::Purpose;
+use super::selection::{Choice, Purpose};
 use super::trigger::Trigger;
 
 /// One patch set, on the branch that the change now targets.
@@ -18,6 +18,8 @@ pub struct Verification<'a> {
     /// The latest look at each source.
     pub sources: Vec<&'a Discovery>,
     pub checks: Vec<Check<'a>>,
+    /// The latest attempt at each workflow, be it expected or not.
+    latest: HashMap<(&'a Source, &'a str), &'a Attempt>,
 }
 
 /// A verify workflow of one source.
@@ -30,6 +32,16 @@ pub struct Check<'a> {
 impl Check<'_> {
     pub fn votes(&self) -> bool {
         !names::is_novote(self.file)
+    }
+}
+
+impl Verification<'_> {
+    /// Whether an attempt is the latest at a check, or may turn out to be once its source is known again.
+    pub fn rests_on(&self, attempt: &Attempt) -> bool {
+        let Choice { source, file, .. } = &attempt.choice;
+        let may_expect = |it: &&Discovery| it.route.source == *source && (!it.is_known() || it.expected.contains(file));
+        self.latest.get(&(source, file.as_str())).is_some_and(|latest| latest.id == attempt.id)
+            && self.sources.iter().any(may_expect)
     }
 }
 
@@ -68,7 +80,7 @@ impl ChangeState {
                 checks.push(Check { source, file, latest: latest.get(&(source, file.as_str())).copied() });
             }
         }
-        Some(Verification { requests, sources, checks })
+        Some(Verification { requests, sources, checks, latest })
     }
 }
 

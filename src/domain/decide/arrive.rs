@@ -19,7 +19,8 @@ impl Decision {
             return;
         }
         if let Some(twin) = self.twin(origin, &notice) {
-            self.state.requests[twin].origins.push(origin);
+            let origins = &mut self.state.requests[twin].origins;
+            origins.extend((!origins.contains(&origin)).then_some(origin));
             return;
         }
         self.forget_old();
@@ -59,7 +60,9 @@ impl Decision {
                 }
         };
         let is_unpaired = |request: &Request| {
-            !request.origins.contains(&origin) && request.origins.iter().all(|origin| origin.is_gerrits())
+            // Catching up tells of the same event as often as it is run.
+            (origin == Origin::CatchUp || !request.origins.contains(&origin))
+                && request.origins.iter().all(|origin| origin.is_gerrits())
         };
         let mut requests = self.state.requests.iter();
         requests.position(|request| origin.is_gerrits() && is_unpaired(request) && is_twin(request))

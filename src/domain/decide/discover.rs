@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::screen::NOT_MERGED;
 use super::{Decision, Effect, Level};
 use crate::domain::attempt::{Attempt, AttemptId, Outcome};
 use crate::domain::change::ChangeStatus;
@@ -240,8 +239,9 @@ impl Decision {
                 false
             }
             (Purpose::Merge, _) if !self.state.may_merge(request) => {
-                self.info(index, format!("{choice} is not started: {NOT_MERGED}"));
-                self.answer(index, Answer::NotMerged);
+                let (answer, why) = self.state.merge_refusal();
+                self.info(index, format!("{choice} is not started: {why}"));
+                self.answer(index, answer);
                 false
             }
             _ => true,

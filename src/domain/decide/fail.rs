@@ -1,5 +1,6 @@
 //! Jobs that are stuck or given up, and trying them again. None of this is ever the author's fault.
 
+use super::follow::MAX_CANCELS;
 use super::{Decision, Level};
 use crate::domain::attempt::{AttemptId, AttemptState, Outcome};
 use crate::domain::change::{Failure, Policy};
@@ -75,7 +76,9 @@ impl Decision {
             Job::Poll(id) => return self.fail_attempt(*id, Outcome::Lost, problem),
             Job::Cancel(id) => {
                 let Some(position) = self.position_of(*id) else { return };
-                self.attempt(position).state = AttemptState::Cancelling;
+                let attempt = self.attempt(position);
+                attempt.state = AttemptState::Cancelling;
+                attempt.cancels = MAX_CANCELS;
                 return self.note(index, Level::Warning, format!("cannot cancel {text}"));
             }
             Job::Vote => {

@@ -9,6 +9,8 @@ use crate::time::{SECOND, spoken};
 
 /// A new run can be missing from the API for a little while.
 const MAX_MISSES: u32 = 4;
+/// A platform takes no notice of a cancel that comes before the run is queued, so it is asked again.
+pub(super) const MAX_CANCELS: u32 = 5;
 
 impl Decision {
     pub(super) fn polled(&mut self, id: AttemptId, progress: Option<Progress>, timing: Timing) {
@@ -48,7 +50,8 @@ impl Decision {
     fn still_running(&mut self, position: Position, is_manual: bool, timing: Timing) {
         let now = self.now;
         let attempt = self.attempt(position);
-        if attempt.unwanted.is_some() && attempt.state == AttemptState::Started {
+        if attempt.unwanted.is_some() && attempt.cancels < MAX_CANCELS {
+            attempt.state = AttemptState::Started;
             attempt.may_be_cut_short = true;
             attempt.due = now;
             return;
@@ -101,7 +104,9 @@ impl Decision {
         if let (AttemptState::Started, Some(why)) = (attempt.state, attempt.unwanted.clone()) {
             attempt.state = AttemptState::Cancelling;
             attempt.due = now + timing.poll_interval;
-            let text = format!("cancelled {}: {why}", attempt.choice);
+            attempt.cancels += 1;
+            let again = if attempt.cancels > 1 { " again" } else { "" };
+            let text = format!("cancelled {}{again}: {why}", attempt.choice);
             self.info(position.0, text);
         }
     }

@@ -12,15 +12,27 @@ use crate::time::{Time, spoken};
 
 /// How often one keyword counts on one change within `cooldown`.
 const MAX_REPEATS: usize = 3;
-pub(super) const NOT_MERGED: &str = "the change is not merged, and `merge_open_changes` is off";
 
 impl ChangeState {
     /// Merge workflows run beside the project's secrets, and are for reviewed code.
     pub(super) fn may_merge(&self, request: &Request) -> bool {
-        self.status == ChangeStatus::Merged
+        self.is_merged_code(request)
             || self.policy.merges_open_changes
             || request.notice.by_administrator
             || !request.is_comment()
+    }
+
+    /// The earlier patch sets of a merged change are as unreviewed as they ever were.
+    fn is_merged_code(&self, request: &Request) -> bool {
+        self.status == ChangeStatus::Merged && request.notice.patchset >= self.newest_patchset()
+    }
+
+    /// What to answer, and to log, when a request may not start merge workflows.
+    pub(super) fn merge_refusal(&self) -> (Answer, String) {
+        match self.newest_patchset().filter(|_| self.status == ChangeStatus::Merged) {
+            Some(current) => (Answer::Outdated { current }, format!("what was merged is patch set {current}")),
+            None => (Answer::NotMerged, "the change is not merged, and `merge_open_changes` is off".into()),
+        }
     }
 }
 
@@ -51,7 +63,7 @@ impl Decision {
     fn is_trusted_code(&self, request: &Request, admission: &Admission) -> bool {
         admission.trust.uploader
             || request.notice.by_administrator
-            || self.state.status == ChangeStatus::Merged
+            || self.state.is_merged_code(request)
             || request.notice.patchset.is_some_and(|patchset| self.state.approved.contains(&patchset))
     }
 
@@ -100,7 +112,8 @@ impl Decision {
         }
         if trigger.merges() && !self.state.may_merge(&request) {
             trigger.filters.retain(|filter| filter != MERGE);
-            refuse(self, Answer::NotMerged, NOT_MERGED.into());
+            let (answer, why) = self.state.merge_refusal();
+            refuse(self, answer, why);
         }
 
         let newest = self.state.current.max(self.state.verified_patchset());

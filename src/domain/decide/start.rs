@@ -80,6 +80,7 @@ impl Decision {
         let (now, is_followed) = (self.now, self.state.policy.reports);
         let attempt = self.attempt(position);
         attempt.state = AttemptState::Started;
+        attempt.started = Some(now);
         attempt.link = link;
         attempt.is_followed = is_followed;
         attempt.misses = 0;
@@ -110,7 +111,8 @@ impl Decision {
     pub(super) fn searched(&mut self, id: AttemptId, runs: Option<Vec<ListedRun>>, timing: Timing) {
         let Some(position) = self.position_of(id) else { return };
         let found = runs.as_ref().and_then(|runs| run_name::identify(&self.state, id, runs));
-        let now = self.now;
+        let rivals_started = run_name::rivals(&self.state, id).iter().filter_map(|rival| rival.started).max();
+        let (now, all_listed) = (self.now, rivals_started.unwrap_or_default() + LISTING_LAG);
         let attempt = self.attempt(position);
         let choice = attempt.choice.clone();
         match (attempt.state, found) {
@@ -120,6 +122,8 @@ impl Decision {
                 self.started(position, Some(link), timing);
             }
             (AttemptState::Unsure, None) if runs.is_none() && attempt.misses < MAX_FAILED_LOOKS => attempt.misses += 1,
+            // The run that was left to another attempt may be ours, if that one's is not in the list yet.
+            (AttemptState::Unsure, None) if now < all_listed => attempt.due = all_listed,
             (AttemptState::Unsure, None) => {
                 attempt.state = AttemptState::Waiting;
                 attempt.due = now;

@@ -1,0 +1,62 @@
+//! Each story here once broke a rule.
+
+use super::failure_of;
+use super::story::{
+    Branch::*, Button::*, Call::*, Ending::*, Fault::*, File::*, Flaw::*, Kind::*, Outage::*, Repo::*, Server::*,
+    Setting, Setting::*, Step, Step::*, Story, Who::*, Words::*,
+};
+
+const UPLOAD: Step = Upload(Rework, Member);
+
+#[track_caller]
+fn check(site: &[Setting], steps: &[Step]) {
+    if let Some(failure) = failure_of(&Story { site: site.to_vec(), steps: steps.to_vec() }) {
+        panic!("\n{failure}");
+    }
+}
+
+#[test]
+fn catching_up_twice_starts_a_merge_once() {
+    check(&[], &[UPLOAD, Submit, CatchUp, CatchUp]);
+}
+
+#[test]
+fn a_cancel_that_came_too_early_is_sent_again() {
+    check(&[], &[NextRun(Passes, 1200), UPLOAD, Wait(1), UPLOAD]);
+}
+
+#[test]
+fn remerge_on_an_earlier_patch_set_of_a_merged_change_is_refused() {
+    check(&[], &[UPLOAD, UPLOAD, Submit, SayOnOlder(Stranger, RecheckRemerge)]);
+}
+
+#[test]
+fn a_merge_does_not_make_an_earlier_patch_set_trusted() {
+    check(&[TrustedUploaders], &[Upload(Rework, Stranger), DelayEvent(40), UPLOAD, Submit]);
+}
+
+#[test]
+fn an_unanswered_start_does_not_take_a_later_attempts_run() {
+    check(&[Hosted(OldGitHub), NoAccount], &[Fail(Dispatch, AnswerLost), UPLOAD, Wait(1), Say(Member, Recheck)]);
+}
+
+#[test]
+fn one_retry_brings_back_a_source_and_its_lost_run() {
+    check(&[Has(Second, VerifyDocs)], &[UPLOAD, Wait(1), Break(NotFound(First)), Say(Member, Docs), Wait(1500)]);
+}
+
+#[test]
+fn a_recheck_does_not_take_the_run_of_a_start_that_crashed() {
+    check(&[Hosted(OldGitHub)], &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), Say(Member, Recheck)]);
+}
+
+#[test]
+fn no_run_is_kept_for_an_attempt_that_never_started() {
+    let crash = Fail(Dispatch, CrashBefore);
+    check(&[Hosted(OldGitHub), Has(Required, Verify)], &[UPLOAD, crash, crash, Move(Stable), Wait(1), Move(Main)]);
+}
+
+#[test]
+fn catching_up_twice_verifies_once() {
+    check(&[Flawed(First, Verify, Main, NoJobs), Has(Required, NoVote)], &[UPLOAD, Wait(1), CatchUp, CatchUp]);
+}
