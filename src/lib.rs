@@ -21,6 +21,8 @@ mod problem;
 mod queue;
 mod report;
 mod secret;
+#[cfg(test)]
+mod simulator;
 mod site;
 mod sources;
 mod store;
