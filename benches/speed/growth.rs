@@ -62,14 +62,8 @@ fn history(site: &Site, count: usize) -> [f64; 2] {
         format!("{numbers} INSERT INTO {table} ({own}, {same}) SELECT {values}, {same} FROM n, {table} WHERE {id} = 1;")
     };
     let statements = [
-        copy(
-            "events",
-            "id, change, revision",
-            "i, 1000000 + i, hex(randomblob(20))",
-            "received, patchset, role, reported, record",
-            "id",
-        ),
-        copy("tasks", "event", "i", "stage, lane, status, since, work", "event"),
+        copy("events", "id, number", "i, 1000000 + i", "received, project, record", "id"),
+        copy("changes", "number", "1000000 + i", "project, version, updated, is_kept, state", "id"),
         copy("notes", "event", "i", "at, level, text", "event"),
     ];
     site.store().execute_batch(&statements.concat()).unwrap();
@@ -83,9 +77,7 @@ fn backlog(site: &Site, count: usize) -> [f64; 2] {
     site.kill_workers();
     site.world.recover();
     site.world.state().seen.clear();
-    site.store()
-        .execute("UPDATE tasks SET due = ? WHERE due IS NOT NULL", [chrono::Utc::now().timestamp_millis()])
-        .unwrap();
+    site.skip_pauses();
     let began = Instant::now();
     time(&mut site.created(site.change()).gerrit_command());
     let took = millis(await_run(site, count + 1) - began);

@@ -11,15 +11,12 @@ mod remotes;
 mod root_file;
 mod settings;
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::config::ini::Ini;
 use crate::config::paths::Paths;
-use crate::config::value::boolean;
 use crate::problem::Problem;
 use crate::site::Site;
 
@@ -99,7 +96,7 @@ struct Scope {
     /// The command line named the projects.
     is_named: bool,
     has_plugin: bool,
-    trusted_uploaders: BTreeSet<String>,
+    trusted_uploaders: Vec<String>,
     wants_findings: bool,
 }
 
@@ -116,7 +113,6 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
     let Ok(config) = config else { return };
     let known = site.as_ref().map(Site::projects).unwrap_or_default();
     remotes::check(&config, &known, projects, out);
-    let ini = Ini::read(&paths.ini()).unwrap_or_default();
     let scope = Scope {
         projects: match projects {
             [] => known.iter().filter(|project| !INTERNAL.contains(&project.as_str())).cloned().collect(),
@@ -124,15 +120,9 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
         },
         is_named: !projects.is_empty(),
         has_plugin: site.is_some_and(|site| site.plugin_jar().exists()),
-        trusted_uploaders: trusted_uploaders(&ini),
-        wants_findings: ini.get("report", "findings").is_some_and(|entry| boolean(&entry.word()) == Ok(true)),
+        trusted_uploaders: config.settings.projects.trusted_names(),
+        wants_findings: config.settings.report.findings,
     };
     gerrit::check(&config, paths, &scope, out).await;
     platforms::check(&config, &scope, out).await;
-}
-
-/// The entries of all `[project]` sections.
-fn trusted_uploaders(ini: &Ini) -> BTreeSet<String> {
-    let sections = ini.sections.iter().filter(|section| section.name == "project");
-    sections.filter_map(|section| section.get("trusted_uploaders")).flat_map(|entry| entry.list()).collect()
 }

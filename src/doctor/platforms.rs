@@ -78,7 +78,7 @@ fn has_fine_grained_token(host: &HostSettings) -> bool {
 }
 
 async fn credential(client: &Client, host: &Host, out: &mut dyn Listener) -> bool {
-    let (section, now, cure) = (&host.section, clock::now(), "create a new one and put it in its place");
+    let (section, now, cure) = (&host.section, clock::wall(), "create a new one and put it in its place");
     let tried = client.try_credential().await;
     match &tried {
         Ok(Some(expiry)) if *expiry < now + 14 * DAY => {
@@ -142,13 +142,22 @@ async fn repository(
     if !files.is_empty() && repo.host.platform == Platform::GitLab {
         gitlab::check_root_file(client, source, &branch, &files, out).await?;
     }
-    if !files.is_empty() && scope.wants_findings && client.app_lacks_checks(&repo.path) {
+    if !files.is_empty() && scope.wants_findings {
+        findings(client, &repo, out).await?;
+    }
+    workflows(client, &repo, &listed, context, out).await
+}
+
+async fn findings(client: &Client, repo: &Repo, out: &mut dyn Listener) -> Result<(), RequestError> {
+    if client.app_lacks_checks(&repo.path) {
         out.on("findings").warn(
             format!("{repo}: the App may not read annotations"),
             "give it `Checks: Read`, or set `findings = false` under [report]",
         );
+    } else if let Some(problem) = patiently(async || client.can_read_findings(ask(repo)).await).await? {
+        out.on("findings").warn(format!("{repo}: {}", problem.message), problem.hint);
     }
-    workflows(client, &repo, &listed, context, out).await
+    Ok(())
 }
 
 pub fn ask(repo: &Repo) -> Ask<'_> {
@@ -190,7 +199,7 @@ async fn workflows(
             let verdict = if finding.severity == Severity::Error { Verdict::Fail } else { Verdict::Warn };
             out.on("workflow").say(
                 verdict,
-                format!("{repo}: {file}:{}: {}", finding.line, finding.message),
+                format!("{repo}: {file}:{}: {} [{}]", finding.line, finding.message, finding.name),
                 Some(finding.hint),
             );
         }

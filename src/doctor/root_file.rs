@@ -14,6 +14,8 @@ const AS_VARIABLE: [&str; 2] = ["$GERRIT_WORKFLOW", "${GERRIT_WORKFLOW}"];
 const AS_INPUT: &str = "$[[inputs.GERRIT_WORKFLOW]]";
 /// The kinds of `include` that lead out of the project.
 const FOREIGN: [&str; 3] = ["project", "remote", "component"];
+/// The shipped root files include this to have GitLab refuse a pipeline.
+const MEANT_TO_BE_MISSING: &str = "g2p-needs-pass_as";
 /// The keys that matter here are all near the top.
 const MAX_DEPTH: usize = 8;
 const MAX_KEY_CHARS: usize = 100;
@@ -68,7 +70,8 @@ impl CiFiles {
     /// A file through which a workflow might be included.
     pub fn unread_include(&self) -> Option<String> {
         let mut paths = self.all().filter_map(Scalar::included_path);
-        paths.find(|path| !path.starts_with(GITLAB_FOLDER) && !self.read.contains(*path)).map(String::from)
+        let is_unread = |path: &&str| !path.starts_with(GITLAB_FOLDER) && !self.read.contains(*path);
+        paths.find(|path| is_unread(path) && !path.contains(MEANT_TO_BE_MISSING)).map(String::from)
     }
 
     /// Whether what has been read is all there is.

@@ -32,6 +32,7 @@ pub fn check(paths: &Paths, config: &Result<Config, Problem>, out: &mut dyn List
 
 fn faults(settings: &Settings, ini: &Ini) -> Vec<Problem> {
     let mut faults = settings.ignored.clone();
+    faults.extend(settings.chatops.broken_guard.clone());
     faults.extend(LogSettings::read(ini).complaints);
     faults.extend(settings.keywords.clone().err());
     faults.extend(settings.report.templates.as_deref().and_then(|folder| check_templates(folder).err()));

@@ -104,7 +104,7 @@ impl Client {
     /// What an App signs in with; `None` for a token.
     pub(super) fn app_claim(&self) -> Result<Option<Secret>, Problem> {
         let Credential::App { id, key_file } = &self.credential else { return Ok(None) };
-        app::sign(id, key_file, clock::now()).map(Some)
+        app::sign(id, key_file, clock::wall()).map(Some)
     }
 
     pub(super) fn url(&self, path: &str, query: &[(&str, &str)]) -> Url {

@@ -55,7 +55,7 @@ impl Installations {
         if let Some(token) = self.current(repo) {
             return Ok(token);
         }
-        let claim = sign(id, key_file, clock::now())?;
+        let claim = sign(id, key_file, clock::wall())?;
         let found =
             client.exchange(&claim, client.url(&format!("repos/{}/installation", segments(repo)), &[]), None, None);
         let installation: Installation = client.success(found.await?)?.json("GitHub")?;

@@ -285,7 +285,7 @@ impl Worker<'_> {
         if self.stamps.as_ref().is_some_and(|stamps| !stamps.changed()) && self.setup.is_ok() {
             return Ok(None);
         }
-        let (began, paths) = (clock::now(), self.paths.again());
+        let (began, paths) = (clock::wall(), self.paths.again());
         if let Ok(ini) = Ini::read(&paths.ini()) {
             logging::configure(&ini);
         }

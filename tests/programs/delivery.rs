@@ -6,6 +6,8 @@ use crate::support::server::Answer;
 use crate::support::site::{GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
 use crate::support::world::refusal;
 
+const DAY: Duration = Duration::from_hours(24);
+
 fn order(site: &Site) -> Vec<String> {
     site.world
         .runs()
@@ -213,17 +215,16 @@ fn a_private_change_is_held_through_an_outage_until_it_is_public_and_no_longer_t
     site.world.fail("/gerrit", 503);
     site.world.state().seen.clear();
     site.g2p(&["retry"]).exits(0);
-    site.world.await_requests("/gerrit/changes/101", 2);
+    site.world.await_requests("/gerrit/changes/.*101", 2);
     site.g2p(&["status"]).exits(0).says("2 held");
     assert!(site.world.seen("/github").is_empty());
 
     site.world.recover();
     site.world.edit_change(change, |change| change.is_private = false);
-    site.store()
-        .execute("UPDATE events SET record = json_set(record, '$.received', 1000) WHERE change = 102", [])
-        .unwrap();
-    site.await_log("hidden from us after 14d");
     site.world.await_runs(1);
+    site.pass_time(14 * DAY);
+    site.g2p(&["worker", "--drain"]);
+    site.await_log("hidden from us after 14d");
     assert_eq!(order(&site), ["101/2"]);
 }
 
@@ -259,17 +260,18 @@ fn catch_up_queues_only_what_is_missing_since_the_first_record() {
 #[test]
 fn history_is_pruned_after_thirty_days_but_open_work_never() {
     let site = Site::with(&["gerrit-verify.yaml"]);
-    let changes = [site.change(), site.change(), site.change()];
-    site.world.edit_change(changes[1], |change| change.is_private = true);
-    changes.iter().for_each(|&change| drop(site.created(change).in_shell()));
-    site.kill_workers();
-    site.store()
-        .execute("UPDATE events SET received = received - 86400000 * (CASE change WHEN 103 THEN 29 ELSE 31 END)", [])
-        .unwrap();
+    let [old, held, recent] = [site.change(), site.change(), site.change()];
+    site.world.edit_change(held, |change| change.is_private = true);
+    site.created(old).in_shell();
+    site.pass_time(2 * DAY);
+    site.created(recent).in_shell();
+    site.pass_time(28 * DAY - Duration::from_hours(1));
+    site.created(held).in_shell();
+    site.pass_time(DAY);
     site.g2p(&["worker", "--drain"]).exits(0);
     let kept: Vec<_> =
         site.g2p(&["log", "--json"]).json().as_array().unwrap().iter().map(|event| event["change"].clone()).collect();
-    assert_eq!(kept, [102, 103]);
+    assert_eq!(kept, [recent, held]);
     site.g2p(&["log", "101"]).exits(0).says("no event of change 101");
 }
 
@@ -280,10 +282,7 @@ fn a_released_change_waits_for_replication_and_is_not_stuck() {
     site.world.edit_change(change, |change| change.is_private = true);
     site.world.edit_repo(REPO, |repo| repo.is_behind = true);
     site.created(change).in_shell().says("held");
-    site.kill_workers();
-    let backdate =
-        "UPDATE events SET received = received - 3600000, record = json_set(record, '$.received', received - 3600000)";
-    site.store().execute(backdate, []).unwrap();
+    site.pass_time(Duration::from_hours(1));
     site.world.edit_change(change, |change| change.is_private = false);
     site.g2p(&["retry"]).exits(0);
     site.await_log("waiting for github.com");

@@ -193,6 +193,7 @@ fn faults_of_the_machine() {
     finds("FAIL", "the queue is stuck: an event has waited 1h", |site| {
         site.world.fail("POST /github", 503);
         site.created(101).by_gerrit();
-        site.store().execute("UPDATE events SET received = received - 3600000", []).unwrap();
+        site.world.await_requests("POST /github", 1);
+        site.pass_time(std::time::Duration::from_hours(1));
     });
 }

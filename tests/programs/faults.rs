@@ -68,7 +68,7 @@ fn storm(events: usize) {
     site.world.recover();
     while site.g2p(&["worker", "--drain"]).code != 0 {
         assert!(began.elapsed() < Duration::from_secs(60 + events as u64 / 5), "{}", site.status());
-        site.store().execute("UPDATE tasks SET due = 0 WHERE due IS NOT NULL", []).unwrap();
+        site.skip_pauses();
     }
     assert!(faults > 0 && !kills.is_empty());
     let (runs, doubled) = check(&site, &merged, &kills);

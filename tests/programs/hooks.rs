@@ -206,7 +206,7 @@ fn racing_commands_share_one_cooldown_per_change_and_name() {
     site.comment(change, "gha-run PERF x=1").dry_run().says("`perf` is in cooldown for another");
     site.comment(change, "gha-run docs").in_shell();
     site.comment(site.change(), "gha-run perf").in_shell();
-    site.store().execute("UPDATE cooldowns SET since = since - 300000", []).unwrap();
+    site.pass_time(std::time::Duration::from_mins(5));
     site.comment(change, "gha-run perf").in_shell();
     assert_eq!(site.world.runs().len(), 4);
 }

@@ -114,7 +114,7 @@ fn a_drain_delivers_what_is_queued_and_says_what_is_left() {
     site.g2p(&["status"]).exits(1).says("no worker runs");
     site.g2p(&["worker", "--drain"]).exits(1).says("left in the queue");
     site.world.recover();
-    site.store().execute("UPDATE tasks SET due = 0 WHERE due IS NOT NULL", []).unwrap();
+    site.skip_pauses();
     site.g2p(&["worker", "--drain"]).exits(0);
     assert_eq!((site.world.runs().len(), site.workers().len()), (1, 0));
 }
@@ -200,7 +200,9 @@ fn an_unusable_store_is_left_alone_and_the_event_delivered_directly() {
         spoil(&site);
         let content = || fs::read(site.home.path(STATE).join("state.db")).ok();
         let before = content();
-        site.created(site.change()).by_gerrit().says(words).says("delivering directly");
+        site.created(site.change()).by_gerrit();
+        site.world.await_runs(1);
+        eventually("the worker gives up on the store", || site.workers().is_empty().then_some(()));
         assert_eq!((site.world.runs().len(), content()), (1, before));
         site.g2p(&["status"]).exits(1).says(words);
     }

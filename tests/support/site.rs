@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
+use std::time::Duration;
 
 use chrono::Utc;
 use nix::sys::signal::{Signal, kill};
@@ -198,6 +199,23 @@ impl Site {
         rusqlite::Connection::open(self.home.path(STATE).join("state.db")).unwrap()
     }
 
+    /// Stops the worker, and puts the clock forward for the programs that start from now on.
+    pub fn pass_time(&self, span: Duration) {
+        self.kill_workers();
+        let sql = "UPDATE facts SET value = json_set(value, '$.offset', (value ->> 'offset') + ?) WHERE name = 'clock'";
+        assert_eq!(self.store().execute(sql, [span.as_millis() as i64]).unwrap(), 1);
+    }
+
+    /// Stops the worker, and makes every waiting job due.
+    pub fn skip_pauses(&self) {
+        self.pass_time(Duration::from_mins(6));
+    }
+
+    #[track_caller]
+    pub fn await_vote(&self, change: u32, value: i64) {
+        eventually(&format!("the vote on {change} is {value}"), || (self.world.vote(change) == value).then_some(()));
+    }
+
     /// The workers of this site, known by its home in their environment.
     pub fn workers(&self) -> Vec<i32> {
         let own = format!("XDG_STATE_HOME={}\0", self.home.path("state").display());
@@ -219,7 +237,7 @@ impl Site {
 
     fn is_listened_to(&self) -> bool {
         use std::os::unix::fs::OpenOptionsExt;
-        let pipe = self.home.path(STATE).join("worker.wake");
+        let pipe = self.home.path(STATE).join("inbox.wake");
         fs::OpenOptions::new().write(true).custom_flags(nix::libc::O_NONBLOCK).open(pipe).is_ok()
     }
 }
