@@ -18,10 +18,10 @@ use crate::findings::read::{self, Format, MAX_REPORT_BYTES};
 use crate::findings::select_knowing;
 use crate::gerrit::{Base, Detail, Gerrit};
 use crate::http::Http;
-use crate::locate::locate;
 use crate::problem::{Exit, Problem};
 use crate::queue::executor::block_on;
-use crate::text;
+use crate::site::locate;
+use crate::{text, text_file};
 
 /// Post a compiler's or linter's findings on their lines, as one review
 #[derive(clap::Args)]
@@ -128,14 +128,17 @@ async fn target(gerrit: &Gerrit<'_>, args: &Args) -> Result<Target, Problem> {
 
 fn read_report(args: &Args) -> Result<Vec<Finding>, Problem> {
     let (name, source): (&Path, Box<dyn Read>) = match args.file.as_deref().filter(|file| *file != "-") {
-        Some(file) => (file, Box::new(File::open(file).map_err(|error| text::unreadable(file, &error))?)),
+        Some(file) => (file, Box::new(File::open(file).map_err(|error| text_file::unreadable(file, &error))?)),
         None if args.file.is_none() && io::stdin().is_terminal() => {
             return Err(Problem::usage("there is no report to read", "name a file, or pipe a tool's output in"));
         }
         None => (Path::new("standard input"), Box::new(io::stdin())),
     };
     let mut bytes = Vec::new();
-    source.take(MAX_REPORT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| text::unreadable(name, &error))?;
+    source
+        .take(MAX_REPORT_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| text_file::unreadable(name, &error))?;
     let all = read::report(&bytes, &name.to_string_lossy(), args.format)?;
     let is_guessed = !bytes.contains(&0) && str::from_utf8(&bytes).is_err();
     if is_guessed && all.iter().any(|finding| !finding.message.is_ascii() || !finding.path.is_ascii()) {

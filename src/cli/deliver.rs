@@ -18,7 +18,7 @@ use crate::sources::inbox::Reader;
 use crate::sources::ingest::ingest;
 use crate::store::{ReceivedEvent, Store, Stored};
 use crate::worker::foreground;
-use crate::{text, wake};
+use crate::{text_file, wake};
 
 #[derive(Default, clap::Args)]
 pub struct Options {
@@ -123,7 +123,7 @@ pub fn entered(
 }
 
 fn local_workflows(folder: &Path) -> Result<Vec<Workflow>, Problem> {
-    let listing = std::fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;
+    let listing = std::fs::read_dir(folder).map_err(|error| text_file::unreadable(folder, &error))?;
     let mut files: Vec<_> = listing.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
     files.sort();
     Ok(files.into_iter().filter(|file| is_yaml(file)).map(|file| Workflow { file, id: None, inactive: None }).collect())

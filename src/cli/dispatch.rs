@@ -6,9 +6,9 @@ use crate::config::paths::Paths;
 use crate::domain::event::{ChangeId, Hook, Notice, Patchset, Revision};
 use crate::gerrit::{Detail, Gerrit, Status};
 use crate::http::Http;
-use crate::locate::locate;
 use crate::problem::{Exit, Problem};
 use crate::queue::executor::block_on;
+use crate::site::locate;
 
 /// Start a change's workflows by hand, or see what would start
 #[derive(clap::Args)]

@@ -10,7 +10,7 @@ use std::str::Chars;
 
 use super::paths;
 use crate::problem::{Place, Problem};
-use crate::text;
+use crate::{text, text_file};
 
 /// Files inside one another, with the top one.
 const MAX_INCLUDE_DEPTH: usize = 10;
@@ -55,7 +55,7 @@ impl GitConfig {
     }
 
     fn add(&mut self, file: &Path, base: &Path, depth: usize) -> Result<(), Problem> {
-        let text = text::read(file)?;
+        let text = text_file::read(file)?;
         self.bytes += text.len();
         self.lines += text.lines().count();
         self.files.push(file.to_owned());
@@ -84,7 +84,7 @@ impl GitConfig {
         let limits = [
             (depth, MAX_INCLUDE_DEPTH, "levels"),
             (self.files.len(), MAX_INCLUDES, "files"),
-            (self.lines, text::MAX_FILE_LINES, "lines"),
+            (self.lines, text_file::MAX_FILE_LINES, "lines"),
             (self.bytes >> 20, MAX_INCLUDED_MIB, "MiB"),
         ];
         limits.iter().find(|(used, most, _)| used >= most).map(|(_, most, unit)| format!("{most} {unit}"))

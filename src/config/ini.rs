@@ -44,7 +44,7 @@ impl Ini {
             let hint = "run `g2p install --site DIR` to write one, or point `--config` at its folder";
             return Err(Problem::usage(format!("{} does not exist", file.display()), hint));
         }
-        let (text, guessed_lines) = crate::text::read_noting_guesses(file)?;
+        let (text, guessed_lines) = crate::text_file::read_noting_guesses(file)?;
         Ok(Self { guessed_lines, ..Self::parse(&text, file)? })
     }
 

@@ -51,7 +51,6 @@ impl Config {
             let Ok(host) = settings.host_at(remote, url) else { continue };
             let blank = HostSettings::read(&Ini::default(), &host.section)?;
             let section = settings.hosts.entry(host.section).or_insert(blank);
-            section.token_fault = None;
             section.credential = Some(Credential::Token(SecretSource::Inline(Secret::new(String::new()))));
         }
         Ok(Self { settings, replication })

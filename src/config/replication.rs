@@ -11,7 +11,7 @@ use super::refspec::{self, Refspec};
 use super::remote_url::{PLACEHOLDER, RemoteUrl};
 use crate::pattern::{Pattern, Regex};
 use crate::problem::{Place, Problem};
-use crate::text;
+use crate::text_file;
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(15);
 /// As many as Linux follows.
@@ -100,13 +100,13 @@ impl Replication {
 
     /// The name and entries of each file that describes a remote.
     fn read_folder(&mut self, folder: &Path) -> Result<Vec<(String, Vec<Entry>)>, Problem> {
-        let listing = fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;
+        let listing = fs::read_dir(folder).map_err(|error| text_file::unreadable(folder, &error))?;
         let mut files: Vec<_> = listing.flatten().map(|entry| entry.path()).collect();
         files.retain(|file| file.is_file() && file.extension().is_some_and(|extension| extension == "config"));
         files.sort();
         let mut remotes = Vec::new();
         for file in files {
-            let (name, text) = (file.file_stem().unwrap_or_default().to_string_lossy(), text::read(&file)?);
+            let (name, text) = (file.file_stem().unwrap_or_default().to_string_lossy(), text_file::read(&file)?);
             // Gerrit looks at the text, comments and all, and does not parse a file that fails.
             if text.lines().filter(|line| line.contains("[remote]")).count() == 1 && !text.contains("[remote \"") {
                 let config = GitConfig::read(&file)?;

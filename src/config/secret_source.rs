@@ -6,7 +6,7 @@ use super::ini::{self, Entry};
 use super::value::path;
 use crate::problem::{Place, Problem};
 use crate::secret::Secret;
-use crate::text;
+use crate::text_file;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SecretKind {
@@ -56,7 +56,7 @@ impl SecretSource {
         match self {
             Self::Inline(secret) => Ok(secret.clone()),
             Self::File(path, kind) => {
-                secret_in(&text::read(path)?, path, *kind).map(|secret| Secret::new(secret.into()))
+                secret_in(&text_file::read(path)?, path, *kind).map(|secret| Secret::new(secret.into()))
             }
         }
     }

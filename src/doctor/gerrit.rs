@@ -5,7 +5,7 @@ use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::gerrit::Gerrit;
 use crate::http::{Http, RequestError};
-use crate::locate::locate;
+use crate::site::locate;
 
 pub async fn check(config: &Config, paths: &Paths, scope: &Scope, out: &mut dyn Listener) {
     let (http, settings) = (Http::default(), &config.settings);

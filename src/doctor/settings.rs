@@ -11,7 +11,7 @@ use crate::config::settings::Settings;
 use crate::logging::settings::LogSettings;
 use crate::problem::Problem;
 use crate::report::check_templates;
-use crate::text;
+use crate::text_file;
 
 pub fn check(paths: &Paths, config: &Result<Config, Problem>, out: &mut dyn Listener) {
     let settings = match config {
@@ -43,7 +43,7 @@ fn faults(settings: &Settings, ini: &Ini) -> Vec<Problem> {
 }
 
 fn check_secret(file: &Path, out: &mut dyn Listener) {
-    if let Err(problem) = text::read_bytes(file) {
+    if let Err(problem) = text_file::read_bytes(file) {
         return out.on("secrets").problem(problem);
     }
     let (mode, shown) = (file.metadata().map_or(0, |meta| meta.permissions().mode()), file.display());

@@ -32,7 +32,7 @@ impl Mode {
     pub fn kinds(&self) -> &'static [Kind] {
         match self {
             Self::Worker => &Kind::ALL,
-            Self::Foreground => &[Kind::Admit, Kind::Discover, Kind::Start, Kind::Cancel, Kind::Post],
+            Self::Foreground => &Kind::ALL_BUT_POLLS,
             Self::Admitting => &[Kind::Admit],
             Self::DryRun | Self::Offline(_) => &[Kind::Admit, Kind::Discover],
         }

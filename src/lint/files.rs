@@ -12,7 +12,7 @@ use super::{Context, Finding, Name, Report, concurrency};
 use crate::config::git::GitConfig;
 use crate::domain::names::{self, GITHUB_FOLDER, GITLAB_FOLDER};
 use crate::problem::Problem;
-use crate::text;
+use crate::text_file;
 
 #[derive(Serialize)]
 pub struct Checked {
@@ -33,7 +33,7 @@ pub fn folders(repository: &Path) -> Vec<PathBuf> {
 
 /// The files that a path stands for: itself, the workflows of a repository, or the YAML files of a folder.
 pub fn list(path: &Path) -> Result<Vec<PathBuf>, Problem> {
-    if !fs::metadata(path).map_err(|error| text::unreadable(path, &error))?.is_dir() {
+    if !fs::metadata(path).map_err(|error| text_file::unreadable(path, &error))?.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
     let mut folders = folders(path);
@@ -43,7 +43,7 @@ pub fn list(path: &Path) -> Result<Vec<PathBuf>, Problem> {
     let mut files = Vec::new();
     for folder in folders {
         let entries = fs::read_dir(&folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
-        files.extend(entries.map_err(|error| text::unreadable(&folder, &error))?.iter().map(fs::DirEntry::path));
+        files.extend(entries.map_err(|error| text_file::unreadable(&folder, &error))?.iter().map(fs::DirEntry::path));
     }
     files.retain(|file| file.is_file() && names::is_yaml(&name(file)));
     files.sort();
@@ -52,7 +52,7 @@ pub fn list(path: &Path) -> Result<Vec<PathBuf>, Problem> {
 
 /// Reads and checks a file. One that cannot be read gets a finding, so that it does not stop the others.
 pub fn check(path: PathBuf, context: &Context) -> Checked {
-    let report = match (is_gitlab(&path), text::read(&path)) {
+    let report = match (is_gitlab(&path), text_file::read(&path)) {
         (true, text) => {
             let report = super::check_name(&name(&path), context);
             Report::new(report.answers, Ignores::read(&text.unwrap_or_default()).apply(report.findings))
@@ -118,7 +118,7 @@ impl Repository for WorkingCopy {
 
     fn read(&self, path: &str) -> Option<Result<String, String>> {
         let file = self.root.join(path);
-        file.is_file().then(|| text::read(&file).map_err(|problem| problem.message))
+        file.is_file().then(|| text_file::read(&file).map_err(|problem| problem.message))
     }
 }
 

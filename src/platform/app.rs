@@ -17,7 +17,7 @@ use crate::clock;
 use crate::http::{Class, RequestError, segments};
 use crate::problem::Problem;
 use crate::secret::Secret;
-use crate::text;
+use crate::text_file;
 use crate::time::{HOUR, MINUTE, Time};
 
 /// What an installation may do: `read` or `write` by subject, such as `actions`.
@@ -106,7 +106,7 @@ pub fn sign(id: &str, key_file: &Path, now: Time) -> Result<Secret, Problem> {
         let message = format!("{} holds no RSA private key in PEM form", key_file.display());
         Problem::usage(message, "generate one in the App's settings, and save it unchanged")
     };
-    let pem: Vec<_> = text::read(key_file)?.lines().map(|line| line.trim().to_owned()).collect();
+    let pem: Vec<_> = text_file::read(key_file)?.lines().map(|line| line.trim().to_owned()).collect();
     let key = match PrivateKeyDer::from_pem_slice(pem.join("\n").as_bytes()).map_err(|_| unusable())? {
         PrivateKeyDer::Pkcs1(key) => RsaKeyPair::from_der(key.secret_pkcs1_der()),
         other => RsaKeyPair::from_pkcs8(other.secret_der()),

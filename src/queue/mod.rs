@@ -26,6 +26,7 @@ pub enum Kind {
 
 impl Kind {
     pub const ALL: [Self; 6] = [Self::Admit, Self::Start, Self::Discover, Self::Post, Self::Cancel, Self::Poll];
+    pub const ALL_BUT_POLLS: [Self; 5] = [Self::Admit, Self::Start, Self::Discover, Self::Post, Self::Cancel];
 
     /// Whether a workflow has yet to be started.
     pub fn is_dispatch(self) -> bool {

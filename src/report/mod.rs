@@ -20,7 +20,7 @@ use crate::domain::request::Request;
 use crate::domain::vote::Verdict;
 use crate::problem::{Place, Problem};
 use crate::secret::scrub;
-use crate::text;
+use crate::text_file;
 use crate::time::{Time, spoken};
 
 /// Gerrit's default limit is 16,384 characters, which are never more than as many bytes.
@@ -94,7 +94,7 @@ pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: 
         detail: answer.as_ref().and_then(|(_, detail)| detail.as_deref()),
     };
     let own = settings.templates.as_ref().map(|folder| folder.join(template.0)).filter(|file| file.exists());
-    let own = own.map(|file| fit(&file, &text::read(&file)?, context)).transpose();
+    let own = own.map(|file| fit(&file, &text_file::read(&file)?, context)).transpose();
     let (text, complaint) = match own {
         Ok(Some(text)) => (text, None),
         other => (fit(template.0.as_ref(), template.1, context).unwrap_or_default(), other.err()),
@@ -125,11 +125,11 @@ fn answer_words(answer: &Answer, now: Time) -> ((&'static str, &'static str), &'
 
 /// The faults in a site's own templates that show without an event.
 pub fn check_templates(folder: &Path) -> Result<(), Problem> {
-    std::fs::read_dir(folder).map_err(|error| text::unreadable(folder, &error))?;
+    std::fs::read_dir(folder).map_err(|error| text_file::unreadable(folder, &error))?;
     for file in
         [STARTED, SUMMARY, ANSWER, NOTICE].map(|(name, _)| folder.join(name)).iter().filter(|file| file.exists())
     {
-        environment().template_from_str(&text::read(file)?).map_err(|error| template_fault(file, &error))?;
+        environment().template_from_str(&text_file::read(file)?).map_err(|error| template_fault(file, &error))?;
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ mod existing_hook;
 mod hook_place;
 pub mod install;
 pub mod inventory;
+mod locate;
 mod owner;
 pub mod plan;
 pub mod plugin;
@@ -21,12 +22,13 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 pub use existing_hook::{HookState, is_executable};
+pub use locate::locate;
 
 use crate::config::git::GitConfig;
 use crate::config::value::boolean;
 use crate::domain::event::Hook;
 use crate::problem::{Place, Problem};
-use crate::text;
+use crate::text_file;
 
 const CONFIG: &str = "etc/gerrit.config";
 
@@ -39,11 +41,11 @@ pub struct Site {
 impl Site {
     pub fn open(dir: &Path) -> Result<Self, Problem> {
         let file = dir.join(CONFIG);
-        if !dir.is_dir() || !file.try_exists().map_err(|error| text::unreadable(&file, &error))? {
+        if !dir.is_dir() || !file.try_exists().map_err(|error| text_file::unreadable(&file, &error))? {
             let message = format!("{} is no Gerrit site: it has no {CONFIG}", dir.display());
             return Err(Problem::usage(message, "give `--site` the folder that `gerrit.war init -d` was given"));
         }
-        let dir = fs::canonicalize(dir).map_err(|error| text::unreadable(dir, &error))?;
+        let dir = fs::canonicalize(dir).map_err(|error| text_file::unreadable(dir, &error))?;
         Ok(Self { config: GitConfig::read(&dir.join(CONFIG))?, dir })
     }
 

@@ -6,12 +6,12 @@ use nix::unistd::{Uid, User};
 
 use super::Site;
 use crate::problem::Problem;
-use crate::text;
+use crate::text_file;
 
 impl Site {
     /// Fails unless this process runs as Gerrit's user.
     pub fn require_owner(&self, subcommand: &str) -> Result<(), Problem> {
-        let owner = self.dir.metadata().map_err(|error| text::unreadable(&self.dir, &error))?.uid();
+        let owner = self.dir.metadata().map_err(|error| text_file::unreadable(&self.dir, &error))?.uid();
         let configured = self.setting("container", "user").and_then(|name| User::from_name(name).ok()?);
         let me = Uid::effective();
         let Some(gerrit) = someone_else(me, Uid::from_raw(owner), configured.map(|user| user.uid)) else {

@@ -9,7 +9,7 @@ use super::{Site, is_taken};
 use crate::config::git::GitConfig;
 use crate::config::paths::{Paths, absolute};
 use crate::problem::Problem;
-use crate::text;
+use crate::{text, text_file};
 
 const NAME: &str = "g2p";
 /// From the folder above the programs' own.
@@ -50,7 +50,7 @@ fn read_jar(path: &Path) -> Result<Vec<u8>, Problem> {
     if path.exists() && !path.is_file() {
         return Err(Problem::usage(format!("{} is not a file", path.display()), "name the plugin's jar"));
     }
-    text::read_bytes(path)
+    text_file::read_bytes(path)
 }
 
 fn manifest(jar: &[u8]) -> Option<String> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::domain::event::Hook;
 use crate::problem::Problem;
-use crate::text;
+use crate::text_file;
 
 /// Goes up only if an earlier release would misread the file. Unknown fields are ignored.
 const VERSION: u64 = 1;
@@ -55,7 +55,7 @@ impl InstallRecord {
             Problem::usage(format!("{} is damaged: {error}", file.display()), hint)
         };
         let Versioned::<serde_json::Value> { version, record } =
-            serde_json::from_str(&text::read(file)?).map_err(damaged)?;
+            serde_json::from_str(&text_file::read(file)?).map_err(damaged)?;
         if version > VERSION {
             let message = format!("{} has version {version}, and this release reads up to {VERSION}", file.display());
             return Err(Problem::usage(message, "use the g2p that wrote it, or a later one"));

@@ -21,10 +21,10 @@ use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
 use crate::handlers::{self, Mode, Setup, sweep};
 use crate::http::{Http, RequestError};
-use crate::locate::locate;
 use crate::problem::Problem;
-use crate::queue::Kind;
 use crate::queue::executor::Executor;
+use crate::queue::{Kind, Ticket};
+use crate::site::locate;
 use crate::sources::inbox::{self, Reader};
 use crate::sources::ingest;
 use crate::store::{Holder, Store, StoreError};
@@ -38,6 +38,7 @@ const IDLE_LIFE: Duration = Duration::from_mins(5);
 const IDLE_TICK: Duration = Duration::from_secs(30);
 /// A drain stays for retries that are due this soon.
 const DRAIN_HORIZON: Duration = Duration::from_secs(5);
+const DRAIN_TICK: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Style {
@@ -155,12 +156,13 @@ impl Worker<'_> {
 
     async fn serve(&mut self, pipe: &Receiver) -> Result<Ending, Problem> {
         self.store.release(Holder::Worker)?;
-        let (mut last_busy, mut was_called) = (clock::now(), false);
+        let began = clock::now();
+        let (mut last_busy, mut was_called) = (began, false);
         loop {
             self.take_inbox()?;
             let now = clock::now();
             self.store.end_expired_leases(now)?;
-            let tickets = self.store.claim(Holder::Worker, &Kind::ALL, now)?;
+            let tickets = self.claim(began, now)?;
             // A new event, and what `g2p retry` calls us for, always meet the files as they are now.
             let has_news = std::mem::take(&mut was_called) | tickets.iter().any(|ticket| ticket.kind == Kind::Admit);
             tickets.into_iter().for_each(|ticket| self.executor.turns.push(ticket));
@@ -211,6 +213,16 @@ impl Worker<'_> {
         }
     }
 
+    /// A drain polls each run once at most. With many runs, it would otherwise never end.
+    fn claim(&self, began: Time, now: Time) -> Result<Vec<Ticket>, Problem> {
+        if self.style != Style::Drain {
+            return Ok(self.store.claim(Holder::Worker, &Kind::ALL, now)?);
+        }
+        let mut tickets = self.store.claim(Holder::Worker, &Kind::ALL_BUT_POLLS, now)?;
+        tickets.extend(self.store.claim(Holder::Worker, &[Kind::Poll], began)?);
+        Ok(tickets)
+    }
+
     async fn stop(&mut self) -> Result<(), Problem> {
         self.executor.stop().await;
         self.sweep.take().inspect(JoinHandle::abort);
@@ -253,7 +265,9 @@ impl Worker<'_> {
     }
 
     fn next_due(&self, now: Time) -> Result<Option<Time>, Problem> {
-        Ok(self.store.next_due()?.into_iter().chain(self.executor.turns.next_resumption(now)).min())
+        let due = self.store.next_due()?.into_iter().chain(self.executor.turns.next_resumption(now)).min();
+        // The polls that a drain leaves alone stay due.
+        Ok(due.map(|due| if self.style == Style::Drain { due.max(now + DRAIN_TICK) } else { due }))
     }
 
     fn is_finished(&self, now: Time) -> Result<bool, Problem> {

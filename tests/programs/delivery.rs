@@ -190,7 +190,8 @@ fn the_wait_for_replication_ends_with_a_warning_and_is_skipped_where_pointless()
     site.created(site.change()).by_gerrit();
     site.await_log("started gerrit-verify.yaml in github.com/acme/tools-widget on refs/heads/main: https://github.example/acme/tools-widget/actions/runs/3")
         .says("still lacks refs/changes/03/103/1 after 2s");
-    assert!(site.world.seen("matching-refs").len() <= 2);
+    let billed = site.world.seen("matching-refs").into_iter().filter(|seen| seen.status != 304);
+    assert_eq!(billed.count(), 1);
 }
 
 #[test]

@@ -51,7 +51,9 @@ fn dollar_signs_arrive_as_typed_in_both_modes() {
     let line = "gha-run perf a=$KEY b=${KEY} c=$$KEY";
     for mode in ["variables", "inputs"] {
         site.configure(&format!("[gitlab.com]\npass_as = {mode}"));
-        site.comment(site.change(), line).set("branch", "fix/$KEY").in_shell().exits(0);
+        let change = site.change();
+        site.world.edit_change(change, |change| change.branch = "fix/$KEY".into());
+        site.comment(change, line).in_shell().exits(0);
         let run = site.world.runs().pop().unwrap();
         assert_eq!([run.input("COMMENT"), run.input("BRANCH")], [line, "fix/$KEY"]);
         assert!(site.world.seen("POST").pop().unwrap().request.body.get(mode).is_some());

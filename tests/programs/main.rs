@@ -1,15 +1,21 @@
 //! The built programs, tested from outside.
 
+mod access;
 mod account;
 mod annotate;
+mod checks;
 mod credentials;
 mod delivery;
 mod doctor;
 mod examples;
 mod faults;
+mod findings;
 mod gitlab;
 mod hooks;
+mod inbox;
 mod install;
+mod keywords;
+mod layers;
 mod lint;
 mod logging;
 mod readme;

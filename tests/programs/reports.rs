@@ -196,5 +196,5 @@ fn the_account_makes_the_private_check_work_on_a_closed_server() {
     site.world.state().gerrit.hides_from_anonymous = false;
     site.configure(&format!("{ACCOUNT}[gerrit]\npassword = expired"));
     site.created(public).dry_run().says("would start");
-    site.created(private).dry_run().says("the change is private");
+    site.created(private).dry_run().exits(1).says("correct `username` and `password`").never_says("would start");
 }

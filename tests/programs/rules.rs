@@ -58,10 +58,11 @@ fn users_and_groups_gate_commands_and_keywords_but_not_patch_sets() {
     let site = reporting(&["gerrit-verify.yaml"], "[chatops]\nallow_users = boss\nallow_groups = Core Team, ldap/ops");
     site.world.state().gerrit.groups.insert("Core Team", vec!["nested"]);
     let change = site.change();
-    for (who, is_allowed) in [("boss", true), ("nested", true), ("lead", true), ("dev", false), ("", false)] {
+    for (who, is_allowed) in [("boss", true), ("nested", true), ("lead", true), ("dev", false)] {
         let ran = site.comment(change, "recheck").set("author-username", who).dry_run();
         ran.exits(0).says(if is_allowed { "would start" } else { "in neither `allow_users` nor `allow_groups`" });
     }
+    site.comment(change, "recheck").set("author-username", "").dry_run().says("no single account").never_says("would");
     site.created(change).dry_run().says("would start");
 }
 

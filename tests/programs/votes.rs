@@ -1,12 +1,16 @@
 //! The vote, and cancelling.
 
+mod earned;
+mod faults;
+mod present;
+
 use crate::reports::reporting;
 use crate::support::eventually;
 use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
 
-const VOTE: &str = "vote = Verified\n";
+pub const VOTE: &str = "vote = Verified\n";
 
-fn summary(site: &Site, count: usize) -> String {
+pub fn summary(site: &Site, count: usize) -> String {
     let summaries = || site.world.messages().into_iter().filter(|message| message.starts_with("CI results"));
     eventually("a summary", || summaries().nth(count - 1))
 }
@@ -79,7 +83,7 @@ fn a_recheck_clears_the_vote_and_only_the_latest_runs_count() {
     site.world.await_runs(4);
     site.world.state().runs[..2].iter_mut().for_each(|run| run.conclusion = Some("success"));
     summary(&site, 1);
-    assert_eq!(site.world.votes(), [0]);
+    assert!(site.world.votes().is_empty());
 
     site.world.finish("unit", "success");
     site.world.finish("lint", "failure");
@@ -88,7 +92,7 @@ fn a_recheck_clears_the_vote_and_only_the_latest_runs_count() {
     site.world.await_runs(5);
     site.world.finish("lint", "success");
     summary(&site, 3);
-    assert_eq!(site.world.votes(), [0, -1, 0, 1]);
+    assert_eq!(site.world.votes(), [-1, 0, 1]);
 }
 
 #[test]
@@ -171,6 +175,7 @@ fn a_run_that_vanishes_or_passes_the_deadline_is_lost() {
 #[test]
 fn a_newer_patch_set_cancels_only_verify_runs_and_abandoning_all_but_merges() {
     let site = Site::with(&["gerrit-verify.yaml", "gerrit-merge.yaml", "gerrit-comment-handler.yaml"]);
+    site.configure("[chatops]\nmerge_open_changes = true");
     let change = site.change();
     site.created(change).in_shell();
     site.comment(change, "gha-run perf").in_shell();
@@ -243,7 +248,7 @@ fn a_recheck_that_is_admitted_late_has_the_last_word() {
     site.world.await_runs(2);
     site.world.finish("", "failure");
     summary(&site, 2);
-    assert_eq!(site.world.votes(), [0, 1, 0, -1]);
+    assert_eq!(site.world.votes(), [1, 0, -1]);
 }
 
 #[test]

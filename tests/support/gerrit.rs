@@ -18,6 +18,8 @@ const OWN_ACCOUNT: &str = "ci";
 pub struct Rules {
     pub hides_from_anonymous: bool,
     pub forbids_votes: bool,
+    /// As a plugin that validates comments may.
+    pub forbids_comments: bool,
     /// The account's token was revoked.
     pub rejects_password: bool,
     /// The account has the right to view private changes.
@@ -67,7 +69,9 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
             let found: Vec<_> = visible.filter(|change| is_known_as(change, id)).cloned().collect();
             match (&found[..], rest) {
                 ([change], []) => reply(describe(state, change, request)),
+                ([change], ["comments"]) => reply(inline_comments(state, change, None)),
                 ([change], ["revisions", revision, action]) => match (change.patchset_named(revision), *action) {
+                    (Some(patchset), "comments") => reply(inline_comments(state, change, Some(patchset))),
                     (Some(_), "files") => reply(files(change, request)),
                     (Some(patchset), "review") if is_signed_in => review(state, change, patchset, request.body.clone()),
                     (Some(_), "review") => Response::new(403, "Authentication required"),
@@ -133,6 +137,19 @@ fn files(change: &Change, request: &Request) -> Value {
     paths.into_iter().map(file).collect::<Map<_, _>>().into()
 }
 
+/// By file.
+fn inline_comments(state: &State, change: &Change, patchset: Option<usize>) -> Value {
+    let is_wanted =
+        |review: &&Value| review["change"] == change.key && patchset.is_none_or(|it| review["patchset"] == it);
+    let mut by_file = HashMap::<&str, Vec<&Value>>::new();
+    for review in state.reviews.iter().filter(is_wanted) {
+        for (path, comments) in review["comments"].as_object().into_iter().flatten() {
+            by_file.entry(path).or_default().extend(comments.as_array().unwrap());
+        }
+    }
+    json!(by_file)
+}
+
 fn review(state: &mut State, change: &Change, patchset: usize, mut review: Value) -> Response {
     // An unknown label or value is dropped without a word.
     let mut labels = review["labels"].as_object().cloned().unwrap_or_default();
@@ -141,6 +158,9 @@ fn review(state: &mut State, change: &Change, patchset: usize, mut review: Value
     let refusal = vote.and_then(|vote| refuse_vote(&state.gerrit, change, patchset, vote));
     if let Some(refusal) = refusal.or_else(|| refuse_text(change, &review)) {
         return refusal;
+    }
+    if state.gerrit.forbids_comments && review["message"].as_str().is_some_and(|text| !text.is_empty()) {
+        return Response::new(400, "One or more comments were rejected in validation");
     }
     if let Some(vote) = vote.filter(|vote| *vote != change.vote_on(patchset)) {
         state.changes.get_mut(&change.key).unwrap().votes.insert(patchset, vote);

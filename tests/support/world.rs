@@ -234,7 +234,7 @@ impl State {
         response.header("Content-Type", "application/json").header("date", Utc::now().format("%a, %d %b %Y %T GMT"))
     }
 
-    pub(super) fn start(
+    pub fn start(
         &mut self,
         repo: &str,
         workflow: &Workflow,

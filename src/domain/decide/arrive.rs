@@ -14,7 +14,7 @@ const OUTDATED_KEPT_FOR: Duration = Duration::from_hours(30 * 24);
 const REFUSALS_KEPT: usize = 50;
 
 impl Decision {
-    pub(super) fn arrive(&mut self, id: EventId, origin: Origin, notice: Notice, trigger: Option<Trigger>) {
+    pub(super) fn arrive(&mut self, id: EventId, origin: Origin, mut notice: Notice, trigger: Option<Trigger>) {
         if self.index_of(id).is_some() {
             return;
         }
@@ -23,6 +23,9 @@ impl Decision {
             origins.extend((!origins.contains(&origin)).then_some(origin));
             return;
         }
+        // A merge's hook does not tell the patch set's number, and Gerrit may be unable to when it is asked.
+        let upload = self.state.requests.iter().rfind(|request| request.notice.revision == notice.revision);
+        notice.patchset = notice.patchset.or(upload.and_then(|upload| upload.notice.patchset));
         self.forget_old();
         if self.state.branch.is_empty() {
             self.state.branch.clone_from(&notice.branch);

@@ -15,8 +15,8 @@ use crate::config::secret_source::SecretSource;
 use crate::config::settings::Account;
 use crate::gerrit::Gerrit;
 use crate::http::{Http, RequestError};
-use crate::locate::locate;
 use crate::problem::Problem;
+use crate::site::locate;
 
 /// One run of `g2p account`.
 pub struct Job<'a> {

@@ -9,7 +9,7 @@ use crate::config::secret_source::{SecretKind, SecretSource};
 use crate::config::settings::{self, GerritSettings, Settings};
 use crate::config::value;
 use crate::problem::Problem;
-use crate::text;
+use crate::text_file;
 
 const DEFAULT_USERNAME: &str = "g2p";
 const DEFAULT_LABEL: &str = "Verified";
@@ -55,7 +55,7 @@ impl Wanted {
         gerrit.url = value::typed(ini.get("gerrit", "url"), value::web_address)?;
         Ok(Self {
             password: password.unwrap_or_else(|| SecretSource::File(password_file.clone(), SecretKind::Password)),
-            ini_bytes: text::read_bytes(&ini_file)?,
+            ini_bytes: text_file::read_bytes(&ini_file)?,
             username,
             is_configured,
             label,

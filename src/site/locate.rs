@@ -1,12 +1,12 @@
 //! Finding Gerrit when no event says where it is.
 
+use super::Site;
 use crate::config::paths::Paths;
 use crate::config::settings::GerritSettings;
 use crate::domain::event::ChangeUrl;
 use crate::gerrit::Gerrit;
 use crate::http::Http;
 use crate::problem::Problem;
-use crate::site::Site;
 use crate::store::Store;
 
 /// By `[gerrit] url`, else the given link, else the site's own address, else the latest event's link.
