@@ -77,13 +77,6 @@ fn storm(events: usize) {
         (merged.into_iter().flat_map(Result::unwrap).collect::<HashSet<_>>(), killer.join().unwrap())
     });
     let faults = site.world.seen("/github").iter().filter(|seen| !(200..405).contains(&seen.status)).count();
-    println!(
-        "TMP {:?} {} {} {}",
-        began.elapsed(),
-        site.world.seen("/github").len(),
-        site.world.seen("/gerrit").len(),
-        site.world.runs().len()
-    );
     site.world.recover();
     while site.status()["queue"].as_object().unwrap().values().any(|count| count != 0) {
         assert!(began.elapsed() < Duration::from_secs(240 + events as u64 / 5), "{}", site.status());
