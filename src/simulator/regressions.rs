@@ -2,8 +2,8 @@
 
 use super::failure_of;
 use super::story::{
-    Branch::*, Button::*, Call::*, Ending::*, Fault::*, File::*, Flaw::*, Kind::*, Outage::*, Repo::*, Server::*,
-    Setting, Setting::*, Step, Step::*, Story, Who::*, Words::*,
+    Branch::*, Call::*, Ending::*, Fault::*, File::*, Flaw::*, Kind::*, Outage::*, Repo::*, Server::*, Setting,
+    Setting::*, Step, Step::*, Story, Who::*, Words::*,
 };
 
 const UPLOAD: Step = Upload(Rework, Member);
