@@ -23,8 +23,15 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
         runs.iter().filter(|run| is_ours(run, state, request, attempt) && !is_taken(run)).collect();
     found.sort_by_key(|run| run.link.id);
 
+    // While runs are too few to go round, an earlier request that may have started none must find that out first.
+    let rivals = rivals(state, id);
+    let is_in_doubt =
+        |rival: &&Attempt| rival.state == AttemptState::Unsure && sending_order(rival) < sending_order(attempt);
+    if attempt.has_started() && found.len() <= rivals.len() && rivals.iter().any(is_in_doubt) {
+        return None;
+    }
     // Attempts that are all looking take the runs in the order in which they were sent.
-    for rival in rivals(state, id) {
+    for rival in rivals {
         let is_interchangeable = rival.target == attempt.target && rival.lacks_commit == attempt.lacks_commit;
         let its = if sending_order(rival) < sending_order(attempt) {
             found.iter().position(|run| may_have_started(rival, run))

@@ -7,6 +7,7 @@ use super::story::{
 };
 
 const UPLOAD: Step = Upload(Rework, Member);
+const RECHECK: Step = Say(Member, Recheck);
 
 #[track_caller]
 fn check(site: &[Setting], steps: &[Step]) {
@@ -37,7 +38,7 @@ fn a_merge_does_not_make_an_earlier_patch_set_trusted() {
 
 #[test]
 fn an_unanswered_start_does_not_take_a_later_attempts_run() {
-    check(&[Hosted(OldGitHub), NoAccount], &[Fail(Dispatch, AnswerLost), UPLOAD, Wait(1), Say(Member, Recheck)]);
+    check(&[Hosted(OldGitHub), NoAccount], &[Fail(Dispatch, AnswerLost), UPLOAD, Wait(1), RECHECK]);
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn one_retry_brings_back_a_source_and_its_lost_run() {
 
 #[test]
 fn a_recheck_does_not_take_the_run_of_a_start_that_crashed() {
-    check(&[Hosted(OldGitHub)], &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), Say(Member, Recheck)]);
+    check(&[Hosted(OldGitHub)], &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), RECHECK]);
 }
 
 #[test]
@@ -59,4 +60,25 @@ fn no_run_is_kept_for_an_attempt_that_never_started() {
 #[test]
 fn catching_up_twice_verifies_once() {
     check(&[Flawed(First, Verify, Main, NoJobs), Has(Required, NoVote)], &[UPLOAD, Wait(1), CatchUp, CatchUp]);
+}
+
+#[test]
+fn restoring_brings_back_a_keywords_cancelled_run() {
+    check(
+        &[FewHooks, Has(First, VerifyDocs)],
+        &[UPLOAD, Wait(35), Say(Member, Docs), Wait(2), Abandon, Say(Banned, Recheck), Wait(2), Restore],
+    );
+}
+
+#[test]
+fn two_rechecks_do_not_swap_runs_behind_a_start_that_crashed() {
+    check(
+        &[Hosted(OldGitHub)],
+        &[UPLOAD, Wait(2), Fail(Dispatch, CrashBefore), RECHECK, Wait(1), RECHECK, Wait(1), RECHECK],
+    );
+}
+
+#[test]
+fn a_merge_names_the_merged_patch_set_while_gerrit_is_down() {
+    check(&[], &[UPLOAD, UPLOAD, Break(GerritDown), Submit, Wait(1)]);
 }

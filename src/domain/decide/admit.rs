@@ -44,7 +44,8 @@ impl ChangeState {
             notice.patchset = facts.and_then(|facts| facts.patchset_of(&notice.revision)).map(|found| found.number);
         }
         if matches!(notice.hook, Hook::ChangeMerged | Hook::ChangeAbandoned) {
-            notice.patchset.get_or_insert(Patchset::FIRST);
+            // Only the newest can have been merged, and merge workflows check out the one that is named.
+            notice.patchset.get_or_insert(self.newest_patchset().unwrap_or(Patchset::FIRST));
         }
         if follows_moves(request) {
             match facts {

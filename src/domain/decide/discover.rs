@@ -215,19 +215,22 @@ impl Decision {
     /// Only now does it show which kinds of workflow a keyword reaches.
     fn is_wanted(&mut self, index: usize, choice: &Choice, lacks_commit: bool) -> bool {
         let request = &self.state.requests[index];
+        let was_dropped = |attempt: &Attempt| {
+            attempt.unwanted.is_some() && !matches!(attempt.outcome(), Some(Outcome::Passed | Outcome::Failed))
+        };
         let stands = |attempt: &Attempt| {
-            let has_result = matches!(attempt.outcome(), Some(Outcome::Passed | Outcome::Failed));
             attempt.choice.is_same_check(choice)
                 && !attempt.is_void
-                && (attempt.unwanted.is_none() || has_result)
+                && !was_dropped(attempt)
                 && (lacks_commit || !attempt.lacks_commit)
         };
-        if request.attempts.iter().any(stands) {
+        if request.attempts.iter().any(stands) && !self.latest_attempt(index, choice).is_some_and(was_dropped) {
             return false;
         }
         if let Some(Action::Rerun(target)) = request.trigger.as_ref().and_then(|trigger| trigger.action.as_ref()) {
             let may_rerun = choice.purpose == Purpose::Verify || request.notice.by_administrator;
-            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && self.is_in_order(index, choice)) {
+            let is_in_order = self.latest_attempt(index, choice).is_some_and(Attempt::is_in_order);
+            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && is_in_order) {
                 return false;
             }
         }
@@ -248,15 +251,12 @@ impl Decision {
         }
     }
 
-    /// Whether a check has passed, or is running.
-    fn is_in_order(&self, index: usize, choice: &Choice) -> bool {
+    /// Whichever request made it.
+    fn latest_attempt(&self, index: usize, choice: &Choice) -> Option<&Attempt> {
         let patchset = self.state.requests[index].notice.patchset;
         let attempts = self.state.attempts().filter(|(request, attempt)| {
             request.notice.patchset == patchset && attempt.choice.is_same_check(choice) && !attempt.is_void
         });
-        attempts.map(|(_, attempt)| attempt).max_by_key(|attempt| attempt.id).is_some_and(|latest| {
-            !latest.lacks_commit
-                && (latest.is_live() || matches!(latest.outcome(), Some(Outcome::Passed | Outcome::Skipped)))
-        })
+        attempts.map(|(_, attempt)| attempt).max_by_key(|attempt| attempt.id)
     }
 }
