@@ -193,6 +193,7 @@ pub enum Likeness {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Call {
     Look,
+    LookAnonymously,
     LookToVote,
     PostVote,
     FindComment,
@@ -315,6 +316,6 @@ impl Words {
 impl Call {
     pub fn is_gerrits(self) -> bool {
         use Call::*;
-        matches!(self, Look | LookToVote | PostVote | FindComment | PostComment | PostFindings)
+        matches!(self, Look | LookAnonymously | LookToVote | PostVote | FindComment | PostComment | PostFindings)
     }
 }

@@ -46,6 +46,7 @@ pub struct Record {
     pub has_seen_lack: bool,
     pub is_vote_given_up: bool,
     pub failed_searches: usize,
+    pub refused_searches: usize,
     pub retries: usize,
     pub moves: usize,
     /// When each vote on each patch set was last earned.
@@ -231,8 +232,10 @@ impl World {
             Cause::Merge => 1,
             _ => 1 + self.asks(order.patchset).count() + restores + self.record.moves,
         };
-        let second_tries =
-            self.record.retries * usize::from(self.record.has_lost_track) + self.record.failed_searches / 4;
+        // When the platform will not say whether a request started a run, a duplicate is the lesser evil.
+        let second_tries = self.record.retries * usize::from(self.record.has_lost_track)
+            + self.record.failed_searches / 4
+            + self.record.refused_searches;
         if earlier.iter().filter(is_alike).count()
             >= reasons * (1 + usize::from(self.record.has_seen_lack)) + second_tries
         {

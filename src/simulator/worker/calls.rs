@@ -68,7 +68,7 @@ impl Handle {
 fn gerrits_error(world: &World, call: Call) -> Option<Error> {
     if world.suffers(Outage::GerritDown) {
         Some(Error::Temporary)
-    } else if world.suffers(Outage::PasswordRefused) && world.reports() {
+    } else if world.suffers(Outage::PasswordRefused) && world.reports() && call != Call::LookAnonymously {
         Some(Error::Parked)
     } else {
         let is_refused = match call {

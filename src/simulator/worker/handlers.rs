@@ -11,9 +11,8 @@ use crate::domain::event::{EventId, Hook};
 use crate::domain::jobs::Job;
 use crate::domain::lookup::{ChangeLookup, Look, Replication};
 use crate::domain::route::Source;
-use crate::domain::trigger::Trigger;
 use crate::problem::Problem;
-use crate::simulator::story::{Call, Outage, Setting};
+use crate::simulator::story::{Call, Outage};
 use crate::simulator::world::{MINUTE, Millis, SECOND};
 
 const TIMING: Timing = Timing { poll_interval: Duration::from_secs(30), deadline: Duration::from_hours(6) };
@@ -82,12 +81,12 @@ impl Handle {
     }
 
     pub(super) async fn sweep(self) {
-        if let Ok(look) = self.look(Call::Look).await {
-            self.commit(Input::Looked(look)).await;
+        match self.look(Call::Look).await {
+            Ok(look) if look.found.facts().is_some() => self.commit(Input::Looked(look)).await,
+            _ => {}
         }
     }
 
-    /// Only a refused password is an error.
     async fn look(&self, call: Call) -> Result<Look, Error> {
         let asked = self.with(|site| site.now());
         let found = self.ask_gerrit(call, |world| {
@@ -96,9 +95,18 @@ impl Handle {
             }
             translate::lookup(world)
         });
-        match found.await {
-            Ok(found) => Ok(Look { asked, found }),
-            Err(error) if error == Error::Parked || call == Call::LookToVote => Err(error),
+        Ok(Look { asked, found: found.await? })
+    }
+
+    /// Only a refused password is an error, and only if the change is not public.
+    async fn look_to_start(&self) -> Result<Look, Error> {
+        let asked = self.with(|site| site.now());
+        match self.look(Call::Look).await {
+            Ok(look) => Ok(look),
+            Err(Error::Parked) => {
+                let look = self.ask_gerrit(Call::LookAnonymously, |world| translate::lookup(world)).await;
+                look.ok().filter(|found| !found.is_private()).map(|found| Look { asked, found }).ok_or(Error::Parked)
+            }
             Err(_) => {
                 self.with(|site| site.world.excuse_failed_look());
                 Ok(Look { asked, found: ChangeLookup::Failed })
@@ -107,7 +115,9 @@ impl Handle {
     }
 
     async fn admit(&self, event: EventId) -> Outcome {
-        let Some(request) = self.with(|site| site.state.request(event).cloned()) else { return Ok(()) };
+        // The state is read once, and may have moved on by the time that Gerrit answers.
+        let state = self.with(|site| site.state.clone());
+        let Some(request) = state.request(event) else { return Ok(()) };
         if self.with(|site| site.world.suffers(Outage::BrokenIni)) {
             return Err(Error::Parked);
         }
@@ -115,20 +125,10 @@ impl Handle {
         let look = if request.notice.hook == Hook::ChangeMerged && request.notice.patchset.is_some() {
             Look { asked: self.with(|site| site.now()), found: ChangeLookup::NotAsked }
         } else {
-            self.look(Call::Look).await?
+            self.look_to_start().await?
         };
-        let Some(notice) = self.with(|site| site.state.request(event).map(|now| site.state.notice_now(now, &look)))
-        else {
-            return Ok(());
-        };
-        let needs_facts = (request.is_comment() && trigger.as_ref().is_some_and(Trigger::merges))
-            || (request.notice.patchset.is_none() && !look.found.is_private())
-            || self.with(|site| site.world.has(Setting::TrustedUploaders));
-        if needs_facts && matches!(look.found, ChangeLookup::Failed) {
-            return Err(Error::Temporary);
-        }
-        let admission = self.with(|site| translate::admission(&site.world, event, trigger, look, notice));
-        self.commit(Input::Admit(Box::new(admission))).await;
+        let admission = self.with(|site| translate::admission(&site.world, &state, request, trigger, look));
+        self.commit(Input::Admit(Box::new(admission.ok_or(Error::Temporary)?))).await;
         Ok(())
     }
 
@@ -143,7 +143,13 @@ impl Handle {
         let place = translate::place(source);
         let replication =
             self.ask(place.mirror, Call::AskReplication, |world| translate::replication(world, place.mirror, &notice));
-        let replication = replication.await?;
+        let replication = match replication.await {
+            // Where we are never told, runs start unchecked. The oracle allows that only while replication works.
+            Err(Error::Permanent) if !self.with(|site| site.world.suffers(Outage::NoReplication(place.mirror))) => {
+                Replication::CannotTell(Problem::failed("no access to refs", "mend it"))
+            }
+            answer => answer?,
+        };
         let mut listing = None;
         if replication != Replication::Lacking || discovery.needs_listing(released, WAITING, asked) {
             let branch = translate::branch(&discovery.route.branch);
@@ -167,16 +173,23 @@ impl Handle {
         let (repo, file) = translate::workflow(&attempt.choice);
         let (runs, outcome) = match self.ask(repo, Call::Search, |world| translate::runs(world, repo, file)).await {
             Ok(runs) => (Some(runs), Ok(())),
+            Err(Error::Permanent) if attempt.is_unsent() => {
+                self.with(|site| site.world.record.refused_searches += 1);
+                (Some(Vec::new()), Ok(()))
+            }
             Err(error @ (Error::Temporary | Error::Unanswered)) if attempt.is_unsent() => (None, Err(error)),
             Err(error) => return Err(error),
         };
         self.with(|site| site.world.record.failed_searches += usize::from(runs.is_none()));
         self.commit(Input::Searched { attempt: attempt.id, runs, timing: TIMING }).await;
-        outcome
+        if self.is_in(attempt.id, AttemptState::Unsure) { outcome } else { Ok(()) }
     }
 
     async fn start(&self, id: AttemptId) -> Outcome {
         if let Some(attempt) = self.attempt(id).filter(|attempt| attempt.state == AttemptState::Unsure) {
+            if self.with(|site| site.now()) < attempt.due {
+                return Ok(());
+            }
             self.search(&attempt).await?;
         }
         if !self.is_in(id, AttemptState::Waiting) {
@@ -185,7 +198,7 @@ impl Handle {
         if self
             .with(|site| site.state.attempt(id).is_some_and(|(request, _)| site.state.needs_look(request, site.now())))
         {
-            self.commit(Input::Looked(self.look(Call::Look).await?)).await;
+            self.commit(Input::Looked(self.look_to_start().await?)).await;
         }
         self.commit(Input::Sending(id)).await;
         let order =
@@ -250,35 +263,32 @@ impl Handle {
         }) else {
             return Ok(());
         };
-        let mut is_posted = Some(false);
-        if comment.is_unsure {
-            let find = self.ask_gerrit(Call::FindComment, |world| {
-                (!world.is_hidden()).then(|| world.gerrit.comments.iter().any(|posted| posted.tag == comment.mark))
-            });
-            is_posted = find.await?;
-        }
-        if is_posted == Some(false) {
+        let asked = self.with(|site| site.now());
+        let look = self.ask_gerrit(Call::FindComment, |world| {
+            let is_there = world.gerrit.comments.iter().any(|posted| posted.tag == comment.mark);
+            (translate::lookup(world), comment.is_unsure && is_there)
+        });
+        let (found, has_arrived) = look.await?;
+        let mut is_visible = found.facts().is_some();
+        self.commit(Input::Looked(Look { asked, found })).await;
+        if is_visible && !has_arrived {
+            if self.with(|site| site.state.job(&Job::Comment(id)).is_none_or(|planned| planned.due().is_none())) {
+                return Ok(());
+            }
             self.commit(Input::Commenting(id)).await;
             let subject = translate::subject(&comment.topic);
             let post = self.ask_gerrit(Call::PostComment, |world| {
                 (!world.is_hidden()).then(|| world.post_comment(subject, &comment.mark, patchset))
             });
-            is_posted = post.await?.map(|()| true);
+            is_visible = post.await?.is_some();
         }
-        self.end_post(is_posted.map(|_| Input::Commented(id))).await
+        self.commit(if is_visible { Input::Commented(id) } else { Input::PostHidden }).await;
+        Ok(())
     }
 
     async fn findings(&self, event: EventId) -> Outcome {
-        let is_posted = self.ask_gerrit(Call::PostFindings, |world| !world.is_hidden()).await?;
-        self.end_post(is_posted.then_some(Input::FindingsDone(event))).await
-    }
-
-    /// `done` is `None` after a 404.
-    async fn end_post(&self, done: Option<Input>) -> Outcome {
-        if done.is_some() && self.with(|site| site.state.hidden_since.is_some()) {
-            self.commit(Input::Looked(self.look(Call::Look).await?)).await;
-        }
-        self.commit(done.unwrap_or(Input::PostHidden)).await;
+        let is_visible = self.ask_gerrit(Call::PostFindings, |world| !world.is_hidden()).await?;
+        self.commit(if is_visible { Input::FindingsDone(event) } else { Input::PostHidden }).await;
         Ok(())
     }
 }

@@ -19,7 +19,7 @@ use super::oracle::Violation;
 use super::story::{Call, Step, Story};
 use super::world::gerrit::{Happening, Status};
 use super::world::{Delivery, MINUTE, Millis, SECOND, World};
-use crate::domain::change::ChangeState;
+use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::decide::{Effect, Input, decide};
 use crate::domain::event::EventId;
 use crate::domain::jobs::{Job, Schedule};
@@ -259,7 +259,7 @@ impl Site {
         let (gerrit, state) = (&self.world.gerrit, &self.state);
         let is_listed = self.world.votes() && !self.world.is_hidden() && gerrit.status != Status::Deleted;
         let differs = gerrit.branch.name() != state.branch || translate::status(gerrit.status) != state.status;
-        is_listed && differs && !state.requests.is_empty()
+        is_listed && differs && state.status != ChangeStatus::Merged && !state.requests.is_empty()
     }
 
     fn commit(&mut self, input: Input) {

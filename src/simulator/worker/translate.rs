@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use crate::domain::attempt::Attempt;
-use crate::domain::change::{ChangeStatus, Policy};
+use crate::domain::change::{ChangeState, ChangeStatus, Policy};
 use crate::domain::comments::{Answer, Topic};
 use crate::domain::decide::{Admission, Input, Trust};
 use crate::domain::event::{ChangeKey, ChangeNumber, EventId, Hook, Notice, Origin, Patchset, Revision};
@@ -159,7 +159,15 @@ pub fn lookup(world: &World) -> ChangeLookup {
     }))
 }
 
-pub fn admission(world: &World, event: EventId, trigger: Option<Trigger>, look: Look, notice: Notice) -> Admission {
+/// `None` if it cannot do without the look, and that has failed.
+pub fn admission(
+    world: &World,
+    state: &ChangeState,
+    request: &Request,
+    trigger: Option<Trigger>,
+    look: Look,
+) -> Option<Admission> {
+    let notice = state.notice_now(request, &look);
     let rules = Rules {
         skip_kinds: world.has(Setting::SkipKinds).then(|| Rule { value: vec![SAME_CODE.into()], name: "kinds".into() }),
         skip_wip: Some(Rule { value: world.has(Setting::SkipWip), name: "skip_wip".into() }),
@@ -171,15 +179,48 @@ pub fn admission(world: &World, event: EventId, trigger: Option<Trigger>, look: 
     if is_unasked && look.found.facts().is_some() && uploaded.is_some_and(|it| it.kind == Kind::Skipped) {
         ruling.skip = Some("the subject matches skip_subject".into());
     }
+    let (is_merge, is_merged) = (notice.hook == Hook::ChangeMerged, state.status == ChangeStatus::Merged);
+    let is_screened = request.admitted.is_some() || is_merge;
+    let is_hidden = look.found.is_private() && !is_merge && !is_merged;
+    let is_upload =
+        |other: &Request| other.notice.hook == Hook::PatchsetCreated && other.notice.revision == notice.revision;
+    let knows_uploader = look.found.facts().is_some() || state.requests.iter().any(is_upload);
+    let has_trust_rule = world.has(Setting::TrustedUploaders);
+    let may_merge = is_merge || is_merged || world.has(Setting::MergeOpenChanges);
+    let needs_facts = (trigger.as_ref().is_some_and(Trigger::merges) && !may_merge)
+        // The product takes the newest patch set that it has heard of. See "Limits" in docs/simulator.md.
+        || (is_merge && notice.patchset.map(number) != Some(world.gerrit.current()))
+        || (has_trust_rule && !is_screened && !knows_uploader);
+    let lacks_facts =
+        (needs_facts && matches!(look.found, ChangeLookup::Failed)) || (notice.patchset.is_none() && !is_hidden);
+    if lacks_facts && notice.hook != Hook::ChangeAbandoned && ruling.off.is_none() {
+        return None;
+    }
+
     let actor = [Who::Member, Who::Stranger].into_iter().find(|who| notice.actor.is_named(&format!("{who:?}")));
-    let trust = Trust {
-        uploader: world.trusts(uploaded.map_or(Who::Stranger, |it| it.uploader)),
-        commenter: world.trusts(actor.unwrap_or(Who::Banned)),
+    let (is_allowed, trust) = if is_screened {
+        (true, Trust { uploader: !has_trust_rule, commenter: true })
+    } else if is_hidden {
+        // Nobody is asked about the people of a change that will be held.
+        (false, Trust { uploader: false, commenter: false })
+    } else {
+        let uploader = world.trusts(uploaded.filter(|_| knows_uploader).map_or(Who::Stranger, |it| it.uploader));
+        let commenter = !has_trust_rule || (!uploader && request.is_comment() && actor == Some(Who::Member));
+        (actor.is_some() || !request.is_comment(), Trust { uploader, commenter })
     };
     let route = |source: &Source| route(world, *source, &notice);
     let routes = world.sources.iter().filter(|_| notice.patchset.is_some()).map(route).collect();
-    let is_allowed = actor.is_some();
-    Admission { event, trigger, look, notice, ruling, routes, policy: policy(world), is_allowed, trust }
+    Some(Admission {
+        event: request.id,
+        trigger,
+        look,
+        notice,
+        ruling,
+        routes,
+        policy: policy(world),
+        is_allowed,
+        trust,
+    })
 }
 
 fn route(world: &World, source: Source, notice: &Notice) -> Route {
