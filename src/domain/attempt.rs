@@ -179,6 +179,11 @@ impl Attempt {
         !self.lacks_commit && (self.is_live() || matches!(self.outcome(), Some(Outcome::Passed | Outcome::Skipped)))
     }
 
+    /// It stopped being wanted before it had a result.
+    pub fn was_dropped(&self) -> bool {
+        self.unwanted.is_some() && !matches!(self.outcome(), Some(Outcome::Passed | Outcome::Failed))
+    }
+
     pub fn has_started(&self) -> bool {
         match self.state {
             AttemptState::Waiting | AttemptState::Unsure => false,

@@ -31,7 +31,10 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
         return None;
     }
     // Attempts that are all looking take the runs in the order in which they were sent.
-    for rival in rivals {
+    // The earlier ones choose from the oldest run on, and the later ones from the newest.
+    let (earlier, later) =
+        rivals.split_at(rivals.partition_point(|rival| sending_order(rival) < sending_order(attempt)));
+    for rival in earlier.iter().chain(later.iter().rev()) {
         let is_interchangeable = rival.target == attempt.target && rival.lacks_commit == attempt.lacks_commit;
         let its = if sending_order(rival) < sending_order(attempt) {
             found.iter().position(|run| may_have_started(rival, run))

@@ -6,7 +6,7 @@ use super::attempt::Attempt;
 use super::change::ChangeState;
 use super::event::Patchset;
 use super::names;
-use super::request::{Discovery, Request};
+use super::request::{Discovery, Next, Request};
 use super::route::Source;
 use super::selection::{Choice, Purpose};
 use super::trigger::Trigger;
@@ -42,6 +42,17 @@ impl Verification<'_> {
         let may_expect = |it: &&Discovery| it.route.source == *source && (!it.is_known() || it.expected.contains(file));
         self.latest.get(&(source, file.as_str())).is_some_and(|latest| latest.id == attempt.id)
             && self.sources.iter().any(may_expect)
+    }
+
+    /// Whether a voting check was withdrawn or cancelled, so that what is still under way cannot bring a pass.
+    pub fn has_dropped_work(&self) -> bool {
+        let full = self.requests[0];
+        let is_dropped = |check: &Check| check.votes() && check.latest.is_none_or(Attempt::was_dropped);
+        full.discoveries.iter().any(|discovery| {
+            let is_settled = discovery.is_known() && discovery.lacks_commit.is_none();
+            let mut checks = self.checks.iter().filter(|check| *check.source == discovery.route.source);
+            (!is_settled && discovery.next == Next::Nothing) || (discovery.is_known() && checks.any(is_dropped))
+        })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::failure_of;
 use super::story::{
-    Branch::*, Call::*, Ending::*, Fault::*, File::*, Flaw::*, Kind::*, Outage::*, Repo::*, Server::*, Setting,
-    Setting::*, Step, Step::*, Story, Who::*, Words::*,
+    Branch::*, Button::*, Call::*, Ending::*, Fault::*, File::*, Flaw::*, Kind::*, Outage::*, Repo::*, Server::*,
+    Setting, Setting::*, Step, Step::*, Story, Who::*, Words::*,
 };
 
 const UPLOAD: Step = Upload(Rework, Member);
@@ -81,4 +81,40 @@ fn two_rechecks_do_not_swap_runs_behind_a_start_that_crashed() {
 #[test]
 fn a_merge_names_the_merged_patch_set_while_gerrit_is_down() {
     check(&[], &[UPLOAD, UPLOAD, Break(GerritDown), Submit, Wait(1)]);
+}
+
+#[test]
+fn a_retry_starts_nothing_for_a_change_just_seen_to_be_private() {
+    check(&[], &[Fail(Dispatch, Permanent), UPLOAD, Wait(1), SetPrivate(true), Wait(10), RECHECK, Wait(1), Retry]);
+}
+
+#[test]
+fn a_keyword_for_one_check_does_not_stand_in_for_a_restore() {
+    check(&[Has(First, VerifyDocs)], &[UPLOAD, Until(List), Abandon, Say(Member, Docs), Restore]);
+}
+
+#[test]
+fn a_patch_set_that_inherits_no_result_after_all_is_verified() {
+    check(&[SkipKinds, Has(Second, VerifyDocs)], &[UPLOAD, Upload(SameCode, Member), Say(Member, Docs)]);
+}
+
+#[test]
+fn a_start_that_crashed_leaves_two_later_attempts_their_runs() {
+    check(
+        &[Hosted(OldGitHub), SameOwner, Has(Second, NoVote)],
+        &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), RECHECK, Until(Poll), RECHECK],
+    );
+}
+
+#[test]
+fn a_rerun_on_a_patch_set_that_inherits_does_not_cost_the_vote() {
+    check(
+        &[SkipKinds, KeepsOutdated, Has(First, VerifyDocs)],
+        &[UPLOAD, Upload(SameCode, Member), Press(Member, Rerun(Verify))],
+    );
+}
+
+#[test]
+fn a_merge_does_not_hide_a_move() {
+    check(&[SlowReplication], &[UPLOAD, Wait(1), Move(Stable), Until(Look), Submit]);
 }

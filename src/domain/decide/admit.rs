@@ -8,6 +8,7 @@ use crate::domain::lookup::Look;
 use crate::domain::request::{Discovery, Hold, LONGEST_HOLD, Phase, Request, next_look};
 use crate::domain::route::Route;
 use crate::domain::rules::Ruling;
+use crate::domain::selection::Purpose;
 use crate::domain::trigger::Trigger;
 use crate::time::{MINUTE, SECOND, spoken};
 
@@ -112,7 +113,10 @@ impl Decision {
             if can_answer {
                 self.answer(index, Answer::Disabled);
             }
-        } else if let Some(why) = ruling.same_code.as_ref().filter(|_| self.inherits_result(request)) {
+        } else if let Some(why) = ruling.same_code.as_ref()
+            && self.inherits_result(request)
+            && !self.is_partly_verified(request)
+        {
             self.skip(index, why);
             self.state.requests[index].phase = Phase::Skipped { why: why.clone(), inherits: true };
         } else if admission.routes.is_empty() && request.notice.patchset.is_some() {
@@ -177,6 +181,22 @@ impl Decision {
             Phase::Skipped { inherits: true, .. } => self.inherits_result(earlier),
             _ => earlier.has_verified_all() && self.state.is_covered(earlier),
         })
+    }
+
+    /// A keyword for some workflows takes the place of the result that a patch set inherits, and earns no vote alone.
+    fn is_partly_verified(&self, request: &Request) -> bool {
+        let mut others = self.state.requests.iter().filter(|other| other.notice.patchset == request.notice.patchset);
+        others.clone().flat_map(|other| &other.attempts).any(|attempt| attempt.choice.purpose == Purpose::Verify)
+            && !others.any(Request::has_verified_all)
+    }
+
+    pub(super) fn verify_disinherited(&mut self) {
+        let is_disinherited = |request: &Request| {
+            matches!(request.phase, Phase::Skipped { inherits: true, .. }) && self.is_partly_verified(request)
+        };
+        if let Some(index) = self.state.requests.iter().position(is_disinherited) {
+            self.admit_again(index);
+        }
     }
 
     pub(super) fn skip(&mut self, index: usize, why: &str) {

@@ -40,6 +40,10 @@ impl Decision {
         if let Some(status) = status.filter(|_| origin != Origin::Shell && !self.is_final()) {
             self.state.status = status;
             self.state.known_at = self.now;
+            if status == ChangeStatus::Merged {
+                // A look that is under way may have found a move, and is now too old to count.
+                self.move_to(&notice.branch);
+            }
         }
         if notice.hook == Hook::ChangeAbandoned {
             self.drop_work("the change was abandoned", |_| true);

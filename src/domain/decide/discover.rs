@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Decision, Effect, Level};
-use crate::domain::attempt::{Attempt, AttemptId, Outcome};
+use crate::domain::attempt::{Attempt, AttemptId};
 use crate::domain::change::ChangeStatus;
 use crate::domain::comments::Answer;
 use crate::domain::event::{EventId, Hook};
@@ -215,16 +215,14 @@ impl Decision {
     /// Only now does it show which kinds of workflow a keyword reaches.
     fn is_wanted(&mut self, index: usize, choice: &Choice, lacks_commit: bool) -> bool {
         let request = &self.state.requests[index];
-        let was_dropped = |attempt: &Attempt| {
-            attempt.unwanted.is_some() && !matches!(attempt.outcome(), Some(Outcome::Passed | Outcome::Failed))
-        };
         let stands = |attempt: &Attempt| {
             attempt.choice.is_same_check(choice)
                 && !attempt.is_void
-                && !was_dropped(attempt)
+                && !attempt.was_dropped()
                 && (lacks_commit || !attempt.lacks_commit)
         };
-        if request.attempts.iter().any(stands) && !self.latest_attempt(index, choice).is_some_and(was_dropped) {
+        if request.attempts.iter().any(stands) && !self.latest_attempt(index, choice).is_some_and(Attempt::was_dropped)
+        {
             return false;
         }
         if let Some(Action::Rerun(target)) = request.trigger.as_ref().and_then(|trigger| trigger.action.as_ref()) {

@@ -139,6 +139,7 @@ pub fn decide(state: &ChangeState, input: Input, now: Time) -> (ChangeState, Vec
     let mut decision = Decision { state: state.clone(), effects: Vec::new(), now };
     decision.take(input);
     decision.withdraw_unwanted();
+    decision.verify_disinherited();
     decision.queue_reports();
 
     let Decision { state: next, mut effects, .. } = decision;

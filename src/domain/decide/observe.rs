@@ -29,8 +29,12 @@ impl ChangeState {
 
     /// Whether a patch set has its result on this branch, or is about to get one.
     pub(super) fn is_covered(&self, request: &Request) -> bool {
-        let verdict = request.notice.patchset.and_then(|patchset| self.verdict(patchset));
-        matches!(verdict, Some(Verdict::Pass | Verdict::Fail | Verdict::Pending))
+        let verification = request.notice.patchset.and_then(|patchset| self.verification(patchset));
+        verification.is_some_and(|verification| match verification.verdict() {
+            Verdict::Pass | Verdict::Fail => true,
+            Verdict::Pending => !verification.has_dropped_work(),
+            Verdict::NoVote(_) => false,
+        })
     }
 }
 

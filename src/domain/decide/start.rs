@@ -23,6 +23,10 @@ impl Decision {
 
     pub(super) fn sending(&mut self, id: AttemptId) {
         let (Some(position), now) = (self.position_in(id, AttemptState::Waiting), self.now) else { return };
+        // `g2p retry` brings an attempt back whatever has been seen of the change since.
+        if let Some(hold) = self.state.hold_on(&self.state.requests[position.0]) {
+            return self.hold(position.0, hold);
+        }
         let attempt = self.attempt(position);
         attempt.state = AttemptState::Unsure;
         attempt.sent.push(now);
