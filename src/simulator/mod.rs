@@ -16,6 +16,7 @@ use std::{env, thread};
 use story::Story;
 
 const HISTORIES: u64 = 2000;
+const STORIES_PER_RULE: usize = 5;
 
 #[test]
 fn random_histories_break_no_rule() {
@@ -43,8 +44,10 @@ fn random_histories_break_no_rule() {
     for (rule, mut seeds) in broken.into_inner().unwrap() {
         seeds.sort_unstable();
         let breaks_it = |story: &Story| worker::play(story, None).is_err_and(|violation| violation.rule == rule);
-        let story = shrink::shrink(generate::story(seeds[0]), breaks_it);
-        reports.push(format!("seeds {seeds:?}\n{}", failure_of(&story).unwrap_or_default()));
+        for seed in seeds.iter().take(STORIES_PER_RULE) {
+            let story = shrink::shrink(generate::story(*seed), breaks_it);
+            reports.push(format!("seed {seed}, one of {}\n{}", seeds.len(), failure_of(&story).unwrap_or_default()));
+        }
     }
     assert!(reports.is_empty(), "\n{}", reports.join("\n"));
 }

@@ -4,14 +4,41 @@ use super::MOST_REPEATS;
 use crate::simulator::story::{Branch, Ending, File, Kind, Setting, Who, Words};
 use crate::simulator::world::gerrit::{Event, Happening, Status, Subject};
 use crate::simulator::world::platforms::{Cause, Run};
-use crate::simulator::world::{MINUTE, World};
+use crate::simulator::world::{MINUTE, Millis, World};
 
 type Lack = (&'static str, String);
 
+/// A job's longest pause, the longest pause of a hold, and a little more.
+const LONGEST_RECOVERY: Millis = 11 * MINUTE;
+
+/// What `g2p status` says.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shown {
+    NoFailure,
+    FailedComments,
+    FailedWork,
+}
+
 impl World {
-    /// Before `g2p retry`, work may be missing, but never in silence. `shows_failure` is what `g2p status` says.
-    pub fn judge_silence(&mut self, shows_failure: bool) {
-        if let Some((_, detail)) = self.lack().filter(|_| !shows_failure) {
+    /// Once all is calm, the vote follows the last voting run, whatever else still runs.
+    pub fn judge_delay(&mut self, shown: impl FnOnce() -> Shown) {
+        let Some(calm_since) = self.calm_since.filter(|since| self.now > since + LONGEST_RECOVERY) else { return };
+        let ends = self.our_runs().filter(|run| run.order.file.votes()).map(|run| run.ends);
+        let last = ends.chain([self.record.last_event_due, self.record.last_retry]).fold(calm_since, Millis::max);
+        // It takes five polls to be sure that a run has vanished.
+        if self.now > last + 3 * MINUTE
+            && let Some((_, detail)) = self.lack_of_vote()
+            && shown() != Shown::FailedWork
+        {
+            self.blame("the vote does not wait", detail);
+        }
+    }
+
+    /// Before `g2p retry`, work may be missing, but never in silence.
+    pub fn judge_silence(&mut self, shown: Shown) {
+        if let Some((_, detail)) = self.lack_of_work().filter(|_| shown != Shown::FailedWork) {
+            self.blame("nothing ends silently", format!("{detail}, and no failure says so"));
+        } else if let Some((_, detail)) = self.lack_of_comment().filter(|_| shown == Shown::NoFailure) {
             self.blame("nothing ends silently", format!("{detail}, and no failure is shown"));
         } else if let Some((patchset, _)) = self.lack_of_runs()
             && self.reports()
@@ -23,10 +50,13 @@ impl World {
     }
 
     /// After `g2p retry`, nothing is missing.
-    pub fn judge_ending(&mut self, shows_failure: bool) {
+    pub fn judge_ending(&mut self, shown: Shown) {
+        let shows_failure = shown != Shown::NoFailure;
         let has_vanished = self.our_runs().any(|run| run.has_vanished(self.now));
         let is_rejected = self.our_runs().any(|run| run.ending.is_none());
-        if let Some((rule, detail)) = self.lack().or_else(|| self.lack_of_cancel()) {
+        if let Some((rule, detail)) =
+            self.lack_of_work().or_else(|| self.lack_of_comment()).or_else(|| self.lack_of_cancel())
+        {
             self.blame(rule, detail);
         } else if shows_failure && !has_vanished && !is_rejected && !self.is_hidden() {
             self.blame("a retry leaves no failure", "one is still shown".into());
@@ -35,18 +65,15 @@ impl World {
         }
     }
 
-    fn lack(&self) -> Option<Lack> {
+    fn lack_of_work(&self) -> Option<Lack> {
         let runs = self.lack_of_runs().map(|(_, lack)| lack);
-        runs.or_else(|| self.lack_of_recheck())
-            .or_else(|| self.lack_of_merge())
-            .or_else(|| self.lack_of_vote())
-            .or_else(|| self.lack_of_comment())
+        runs.or_else(|| self.lack_of_recheck()).or_else(|| self.lack_of_merge()).or_else(|| self.lack_of_vote())
     }
 
     /// A recheck is followed by a new run of each check, unless abandoning the change came between.
     fn lack_of_recheck(&self) -> Option<Lack> {
         let patchset = self.gerrit.current();
-        let is_plain = self.heeds_all() && self.gerrit.status_since == 0 && !self.was_cancel_pressed(patchset);
+        let is_plain = self.heeds_all() && !self.was_abandoned() && !self.was_cancel_pressed(patchset);
         if !self.is_in_view() || !is_plain || self.record.moves > 0 {
             return None;
         }
@@ -55,6 +82,10 @@ impl World {
         let is_new = |run: &Option<&Run>| run.is_some_and(|run| run.created >= asked);
         (!self.latest_runs(patchset).iter().all(is_new))
             .then(|| ("a recheck is heeded", format!("a check of patch set {patchset} has not run since")))
+    }
+
+    fn was_abandoned(&self) -> bool {
+        self.events.iter().any(|event| event.what == Happening::Abandoned)
     }
 
     fn hears_of_closing(&self) -> bool {
@@ -72,7 +103,12 @@ impl World {
     fn is_approved(&self, patchset: usize) -> bool {
         let rechecks = |what| matches!(what, Happening::Said(words) if Words::rechecks(words));
         let vouches = |ask: &Event| rechecks(ask.what) && self.trusts(ask.who) && ask.branch != Branch::MetaConfig;
-        self.trusts(self.gerrit.patchset(patchset).uploader) || (self.asks(patchset).any(vouches) && self.heeds_all())
+        // A keyword that abandoning or a move has overtaken vouches for nothing, unless it had started a run.
+        let is_undisturbed = !self.was_abandoned() && self.record.moves == 0;
+        let was_heeded =
+            is_undisturbed || self.our_runs().any(|run| run.order.patchset == patchset && run.order.file.verifies());
+        self.trusts(self.gerrit.patchset(patchset).uploader)
+            || (self.asks(patchset).any(vouches) && self.heeds_all() && was_heeded)
     }
 
     /// No keyword can have been turned down for being said too often.
@@ -111,7 +147,7 @@ impl World {
             run.is_some_and(|run| run.ending.is_none() || (run.had_commit && !run.is_cancelled_by_us))
         };
         // One failure is a result, so restoring the change need not bring back the runs that were cancelled.
-        if self.gerrit.status_since > 0 && self.earned_vote(patchset) < 0 {
+        if self.was_abandoned() && self.earned_vote(patchset) < 0 {
             return None;
         }
         let detail = format!("patch set {patchset} lacks a whole run of a voting check");
@@ -149,6 +185,17 @@ impl World {
         let has = |subject, since| comments.iter().any(|comment| comment.subject == subject && comment.at >= since);
         if let Some(patchset) = self.patchset_to_verify() {
             let runs = self.latest_runs(patchset).into_iter().flatten();
+            let waits_long = |run: &Run| {
+                let is_long = self.calm_since.is_some_and(|since| run.ends > since.max(run.created) + LONGEST_RECOVERY);
+                run.ending == Some(Ending::Manual) && is_long
+            };
+            if runs.clone().any(waits_long)
+                && !self.record.has_lost_track
+                && !self.record.has_lost_comment
+                && !has(Subject::Manual, 0)
+            {
+                return Some(("a manual job is told", format!("a run of patch set {patchset} waited in silence")));
+            }
             let last = runs
                 .filter(|run| run.ending != Some(Ending::SkipsAll))
                 .filter_map(|run| run.ending.and(Some(run.ends)));
@@ -157,7 +204,7 @@ impl World {
             }
         }
         let uploaded = self.gerrit.patchset(current);
-        let is_plain = self.record.moves == 0 && self.gerrit.status_since == 0 && self.gerrit.wip_since.is_none();
+        let is_plain = self.record.moves == 0 && !self.was_abandoned() && self.gerrit.wip_since.is_none();
         let waits = !self.trusts(uploaded.uploader) && !self.asks(current).any(|ask| self.trusts(ask.who));
         if is_plain && waits && uploaded.kind == Kind::Rework && !has(Subject::AwaitsTrust, uploaded.uploaded) {
             return Some(("a wait for trust is told", format!("patch set {current} waits in silence")));

@@ -6,6 +6,8 @@ mod ending;
 
 use std::collections::BTreeMap;
 
+pub use ending::Shown;
+
 use super::story::{Branch, Button, Call, Ending, File, Flaw, Setting, Who, Words};
 use super::world::gerrit::{Comment, Event, Happening, Status, Subject};
 use super::world::platforms::{Cause, Order, Run, Source};
@@ -48,7 +50,9 @@ pub struct Record {
     pub failed_searches: usize,
     pub refused_searches: usize,
     pub retries: usize,
+    pub last_retry: Millis,
     pub moves: usize,
+    restores_without_result: usize,
     /// When each vote on each patch set was last earned.
     earned: BTreeMap<(usize, i8), Millis>,
     /// Since when Gerrit has shown a vote that is not earned.
@@ -136,6 +140,14 @@ impl World {
         for patchset in 1..=self.gerrit.current() {
             self.record.earned.insert((patchset, self.earned_vote(patchset)), self.now);
         }
+    }
+
+    /// Restoring is a reason to verify, unless our vote stands and nobody has asked for more.
+    pub fn note_restore(&mut self) {
+        let current = self.gerrit.current();
+        let patchset = self.gerrit.patchset(current);
+        let has_result = patchset.is_own_vote && patchset.vote != 0 && self.asks(current).next().is_none();
+        self.record.restores_without_result += usize::from(!has_result);
     }
 
     /// Gerrit cannot make a vote conditional. So a vote may rest on what was so when the worker looked just before.
@@ -227,10 +239,13 @@ impl World {
         let is_alike = |run: &&&Run| {
             run.order.patchset == order.patchset && (run.order.cause == Cause::Merge) == (order.cause == Cause::Merge)
         };
-        let restores = self.events.iter().filter(|event| event.what == Happening::Restored).count();
+        let restores = self.record.restores_without_result;
+        // A move starts the verification anew, and each request for some workflows that was under way.
+        let is_partial = |ask: &&Event| ask.what != Happening::Said(Words::Recheck);
+        let after_moves = self.record.moves * (1 + self.asks(order.patchset).filter(is_partial).count());
         let reasons = match order.cause {
             Cause::Merge => 1,
-            _ => 1 + self.asks(order.patchset).count() + restores + self.record.moves,
+            _ => 1 + self.asks(order.patchset).count() + restores + after_moves,
         };
         // When the platform will not say whether a request started a run, a duplicate is the lesser evil.
         let second_tries = self.record.retries * usize::from(self.record.has_lost_track)

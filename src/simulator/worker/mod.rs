@@ -15,7 +15,7 @@ use std::task::{Context, Poll, Waker};
 
 use queue::Queue;
 
-use super::oracle::Violation;
+use super::oracle::{Shown, Violation};
 use super::story::{Call, Step, Story};
 use super::world::gerrit::{Happening, Status};
 use super::world::{Delivery, MINUTE, Millis, SECOND, World};
@@ -78,13 +78,13 @@ pub fn play(story: &Story, log: Option<&mut Vec<String>>) -> Result<(), Violatio
     site.with(|site| site.tell(|| "faults stop".into()));
     site.with(|site| site.world.stop_faults());
     worker.come_to_rest();
-    site.with(|site| site.world.judge_silence(shows_failure(&site.state)));
-    if site.with(|site| shows_failure(&site.state)) {
+    site.with(|site| site.world.judge_silence(shown(&site.state)));
+    if site.with(|site| shown(&site.state)) != Shown::NoFailure {
         worker.take(Step::Retry);
         worker.come_to_rest();
     }
     site.with(|site| {
-        site.world.judge_ending(shows_failure(&site.state));
+        site.world.judge_ending(shown(&site.state));
         site.reload();
         if let Some(log) = log {
             log.append(site.log.get_or_insert_default());
@@ -93,8 +93,16 @@ pub fn play(story: &Story, log: Option<&mut Vec<String>>) -> Result<(), Violatio
     })
 }
 
-fn shows_failure(state: &ChangeState) -> bool {
-    state.jobs().iter().any(|job| matches!(job.schedule, Schedule::Failed(_) | Schedule::Parked(..)))
+fn shown(state: &ChangeState) -> Shown {
+    let mut failed = state.jobs();
+    failed.retain(|planned| matches!(planned.schedule, Schedule::Failed(_) | Schedule::Parked(..)));
+    if failed.is_empty() {
+        Shown::NoFailure
+    } else if failed.iter().all(|planned| matches!(planned.job, Job::Comment(_))) {
+        Shown::FailedComments
+    } else {
+        Shown::FailedWork
+    }
 }
 
 impl Worker {
@@ -211,6 +219,7 @@ impl Site {
             Step::RepeatInput => self.repeats_input = true,
             Step::Retry => {
                 self.world.record.retries += 1;
+                self.world.record.last_retry = self.world.now;
                 self.world.record.is_vote_given_up = false;
                 self.commit(Input::Retry { since: Time::default() });
             }
@@ -230,6 +239,7 @@ impl Site {
     /// To the next moment at which something is due, and `latest` at most.
     fn advance(&mut self, latest: Millis) {
         self.world.judge_standing_vote();
+        self.world.judge_delay(|| shown(&self.state));
         let deliveries = self.world.deliveries.iter().map(|delivery| delivery.due);
         self.world.now = deliveries.chain(self.queue.next_due(self.world.now)).fold(latest, Millis::min);
         self.world.judge_standing_vote();
@@ -265,6 +275,10 @@ impl Site {
     fn commit(&mut self, input: Input) {
         if std::mem::take(&mut self.repeats_input) {
             self.commit(input.clone());
+            // The core keeps no id of an event's twin. The store's key against duplicates does.
+            if matches!(input, Input::Arrived { id, .. } if self.state.request(id).is_none()) {
+                return;
+            }
         }
         let (state, effects) = decide(&self.state, input, self.now());
         self.state = state;

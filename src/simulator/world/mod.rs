@@ -143,6 +143,7 @@ impl World {
             }
             Step::Abandon if exists && is_open => self.set_status(Status::Abandoned, Happening::Abandoned),
             Step::Restore if self.gerrit.status == Status::Abandoned => {
+                self.note_restore();
                 self.set_status(Status::Open, Happening::Restored);
             }
             Step::Delete if exists && self.gerrit.status != Status::Merged => {
