@@ -118,3 +118,19 @@ fn a_rerun_on_a_patch_set_that_inherits_does_not_cost_the_vote() {
 fn a_merge_does_not_hide_a_move() {
     check(&[SlowReplication], &[UPLOAD, Wait(1), Move(Stable), Until(Look), Submit]);
 }
+
+#[test]
+fn a_merges_run_is_not_cancelled_for_a_verify_run_of_the_same_file() {
+    check(
+        &[Hosted(OldGitHub), Has(First, VerifyAndMerge)],
+        &[UPLOAD, Fail(Dispatch, LateRequest(2)), Fail(Dispatch, LateRequest(2)), Wait(1), Submit],
+    );
+}
+
+#[test]
+fn a_lost_request_does_not_take_the_run_of_a_slow_one() {
+    check(
+        &[Hosted(OldGitHub)],
+        &[Fail(Dispatch, RequestLost), Fail(Dispatch, LateAnswer(9)), UPLOAD, Wait(1), RECHECK, Wait(13), RECHECK],
+    );
+}

@@ -13,6 +13,8 @@ use crate::time::{SECOND, Time};
 
 /// A run that a failed request did start takes a moment to show in the platform's list.
 pub const LISTING_LAG: Duration = Duration::from_secs(3);
+/// How long a platform may take to answer a request.
+const ANSWER_TIME: Duration = Duration::from_secs(30);
 /// After this many failed looks for a run that may exist, a duplicate is the lesser evil.
 const MAX_FAILED_LOOKS: u32 = 3;
 
@@ -115,11 +117,17 @@ impl Decision {
     pub(super) fn searched(&mut self, id: AttemptId, runs: Option<Vec<ListedRun>>, timing: Timing) {
         let Some(position) = self.position_of(id) else { return };
         let found = runs.as_ref().and_then(|runs| run_name::identify(&self.state, id, runs));
-        let rivals_started = run_name::rivals(&self.state, id).iter().filter_map(|rival| rival.started).max();
+        let rivals = run_name::rivals(&self.state, id);
+        let rivals_started = rivals.iter().filter_map(|rival| rival.started).max();
+        let later_in_doubt = rivals.iter().filter(|rival| rival.id > id && rival.state == AttemptState::Unsure);
+        let is_answer_due =
+            later_in_doubt.flat_map(|rival| &rival.sent).any(|sent| self.now.since(*sent) < ANSWER_TIME);
         let (now, all_listed) = (self.now, rivals_started.unwrap_or_default() + LISTING_LAG);
         let attempt = self.attempt(position);
         let choice = attempt.choice.clone();
         match (attempt.state, found) {
+            // The run may be that of a later request, whose answer is still on its way.
+            (AttemptState::Unsure, Some(_)) if is_answer_due => attempt.due = now + LISTING_LAG,
             (AttemptState::Unsure, Some(link)) => {
                 let url = link.url.as_deref().unwrap_or("found by its name");
                 self.info(position.0, format!("{choice} had started after all: {url}"));

@@ -154,6 +154,8 @@ impl Decision {
     }
 }
 
-fn check_of<'a>(request: &Request, attempt: &'a Attempt) -> (Option<Patchset>, &'a str, &'a Source, &'a str) {
-    (request.notice.patchset, &attempt.target, &attempt.choice.source, &attempt.choice.file)
+/// A merge's run does not replace a verify run of the same file.
+fn check_of<'a>(request: &Request, attempt: &'a Attempt) -> (Option<Patchset>, &'a str, &'a Source, &'a str, bool) {
+    let choice = &attempt.choice;
+    (request.notice.patchset, &attempt.target, &choice.source, &choice.file, choice.purpose == Purpose::Merge)
 }
