@@ -46,6 +46,8 @@ pub fn story(seed: u64) -> Story {
     for _ in 0..rng.usize(0..=3) {
         steps.extend(steps_of_kind(pick(rng, &kinds), rng));
     }
+    // Only a long run shows whether it is cancelled.
+    steps.extend((rng.u8(..10) == 0).then_some(Step::NextRun(Ending::Passes, 1200)));
     steps.push(Step::Upload(Kind::Rework, who(rng)));
     for _ in 0..rng.usize(1..=10) {
         steps.extend(pause(rng));
@@ -117,7 +119,7 @@ fn who(rng: &mut Rng) -> Who {
 
 fn ending(rng: &mut Rng) -> Ending {
     use Ending::*;
-    pick(rng, &[Passes, Passes, Fails, Fails, Fails, Fails, TimesOut, SkipsAll, Vanishes, Manual])
+    pick(rng, &[Passes, Passes, Fails, Fails, Fails, Fails, TimesOut, Unclear, SkipsAll, Vanishes, Manual])
 }
 
 fn steps_of_kind(kind: usize, rng: &mut Rng) -> Vec<Step> {
@@ -142,7 +144,12 @@ fn steps_of_kind(kind: usize, rng: &mut Rng) -> Vec<Step> {
         8 | 9 => NextRun(ending(rng), pick(rng, &[1, 5, 20, 20, 50, 100, 1200])),
         10 => {
             use Likeness::*;
-            Decoy(pick(rng, &[LongerNumber, LongerPatchset, OtherBranch, OtherWorkflow]), ending(rng))
+            let decoy = Decoy(pick(rng, &[LongerNumber, LongerPatchset, OtherBranch, OtherWorkflow]), ending(rng));
+            // Most servers name the run that they start, so only a lost answer makes us search.
+            return vec![
+                decoy,
+                Fail(Call::Dispatch, pick(rng, &[Fault::AnswerLost, Fault::CrashAfter, Fault::RequestLost])),
+            ];
         }
         11..=13 => return vec![Fail(pick(rng, &CALLS), fault(rng)); pick(rng, &[1, 1, 1, 2, 5])],
         14 | 15 => return outage(rng),
@@ -183,6 +190,13 @@ fn outage(rng: &mut Rng) -> Vec<Step> {
     match rng.u8(..8) {
         0 => vec![Step::Mend],
         1 => vec![Step::Mend, Step::Retry],
-        _ => vec![Step::Break(pick(rng, &outages))],
+        2..=4 => vec![Step::Break(pick(rng, &outages))],
+        // An outage matters most when new work meets it, and it lasts.
+        _ => {
+            let (upload, recheck) = (Step::Upload(Kind::Rework, Who::Member), Step::Say(Who::Member, Words::Recheck));
+            let work = pick(rng, &[upload, upload, recheck, Step::Submit]);
+            let (fate, wait) = (Step::NextRun(ending(rng), 20), Step::Wait(pick(rng, &[70, 70, 400, 1500])));
+            vec![Step::Break(pick(rng, &outages)), fate, work, wait]
+        }
     }
 }

@@ -174,6 +174,8 @@ pub enum Ending {
     Fails,
     /// The platform calls that cancelled.
     TimesOut,
+    /// It ends without a verdict.
+    Unclear,
     SkipsAll,
     /// Someone deletes the run.
     Vanishes,

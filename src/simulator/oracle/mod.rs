@@ -53,6 +53,8 @@ pub struct Record {
     pub last_retry: Millis,
     pub moves: usize,
     restores_without_result: usize,
+    /// A late word of abandoning or restoring is believed until Gerrit has been asked.
+    pub late_status_events: usize,
     /// When each vote on each patch set was last earned.
     earned: BTreeMap<(usize, i8), Millis>,
     /// Since when Gerrit has shown a vote that is not earned.
@@ -239,7 +241,7 @@ impl World {
         let is_alike = |run: &&&Run| {
             run.order.patchset == order.patchset && (run.order.cause == Cause::Merge) == (order.cause == Cause::Merge)
         };
-        let restores = self.record.restores_without_result;
+        let restores = self.record.restores_without_result + self.record.late_status_events;
         // A move starts the verification anew, and each request for some workflows that was under way.
         let is_partial = |ask: &&Event| ask.what != Happening::Said(Words::Recheck);
         let after_moves = self.record.moves * (1 + self.asks(order.patchset).filter(is_partial).count());

@@ -214,6 +214,7 @@ impl Site {
             Step::MonthPasses if self.is_at_rest() && self.queue.next_due(self.world.now).is_none() => {
                 if !self.needs_sweep() {
                     self.world.now += 31 * 24 * 60 * MINUTE;
+                    self.world.judge_standing_vote();
                 }
             }
             Step::RepeatInput => self.repeats_input = true,
@@ -246,7 +247,7 @@ impl Site {
     }
 
     fn is_at_rest(&self) -> bool {
-        self.world.deliveries.is_empty() && self.queue.busy_job().is_none()
+        self.world.deliveries.is_empty() && self.queue.busy_job().is_none() && !self.queue.has_due(self.world.now)
     }
 
     fn next_delivery(&mut self) -> Option<Delivery> {

@@ -71,6 +71,10 @@ impl Queue {
         self.running.clear();
     }
 
+    pub fn has_due(&self, now: Millis) -> bool {
+        self.rows.iter().any(|row| row.due.is_some_and(|due| due <= now))
+    }
+
     pub fn next_due(&self, now: Millis) -> Option<Millis> {
         self.rows.iter().filter_map(|row| row.due).filter(|due| *due > now).min()
     }

@@ -326,6 +326,7 @@ pub fn progress(world: &World, id: u64) -> Option<Progress> {
         _ if run.is_cancelled_by_us => RunStatus::Cancelled,
         Ending::Passes | Ending::Manual => RunStatus::Passed,
         Ending::TimesOut | Ending::Vanishes => RunStatus::Cancelled,
+        Ending::Unclear => RunStatus::Unclear,
         Ending::SkipsAll => RunStatus::Skipped,
     };
     Some(Progress { status, took: None, failed_jobs: Vec::new() })

@@ -205,6 +205,8 @@ impl World {
         for (way, _) in [(Way::Hook, has_hook), (Way::Plugin, by_plugin)].into_iter().filter(|(_, is_used)| *is_used) {
             let due = self.now + self.event_delays.pop_front().unwrap_or(0);
             self.record.last_event_due = self.record.last_event_due.max(due);
+            let is_of_status = matches!(what, Happening::Abandoned | Happening::Restored);
+            self.record.late_status_events += usize::from(is_of_status && due > self.now);
             self.deliveries.push(Delivery { due, way, event });
         }
     }
