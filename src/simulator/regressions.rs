@@ -7,6 +7,7 @@ use super::story::{
 };
 
 const UPLOAD: Step = Upload(Rework, Member);
+const RECHECK: Step = Say(Member, Recheck);
 
 #[track_caller]
 fn check(site: &[Setting], steps: &[Step]) {
@@ -37,7 +38,7 @@ fn a_merge_does_not_make_an_earlier_patch_set_trusted() {
 
 #[test]
 fn an_unanswered_start_does_not_take_a_later_attempts_run() {
-    check(&[Hosted(OldGitHub), NoAccount], &[Fail(Dispatch, AnswerLost), UPLOAD, Wait(1), Say(Member, Recheck)]);
+    check(&[Hosted(OldGitHub), NoAccount], &[Fail(Dispatch, AnswerLost), UPLOAD, Wait(1), RECHECK]);
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn one_retry_brings_back_a_source_and_its_lost_run() {
 
 #[test]
 fn a_recheck_does_not_take_the_run_of_a_start_that_crashed() {
-    check(&[Hosted(OldGitHub)], &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), Say(Member, Recheck)]);
+    check(&[Hosted(OldGitHub)], &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), RECHECK]);
 }
 
 #[test]
@@ -59,4 +60,77 @@ fn no_run_is_kept_for_an_attempt_that_never_started() {
 #[test]
 fn catching_up_twice_verifies_once() {
     check(&[Flawed(First, Verify, Main, NoJobs), Has(Required, NoVote)], &[UPLOAD, Wait(1), CatchUp, CatchUp]);
+}
+
+#[test]
+fn restoring_brings_back_a_keywords_cancelled_run() {
+    check(
+        &[FewHooks, Has(First, VerifyDocs)],
+        &[UPLOAD, Wait(35), Say(Member, Docs), Wait(2), Abandon, Say(Banned, Recheck), Wait(2), Restore],
+    );
+}
+
+#[test]
+fn two_rechecks_do_not_swap_runs_behind_a_start_that_crashed() {
+    check(
+        &[Hosted(OldGitHub)],
+        &[UPLOAD, Wait(2), Fail(Dispatch, CrashBefore), RECHECK, Wait(1), RECHECK, Wait(1), RECHECK],
+    );
+}
+
+#[test]
+fn a_merge_names_the_merged_patch_set_while_gerrit_is_down() {
+    check(&[], &[UPLOAD, UPLOAD, Break(GerritDown), Submit, Wait(1)]);
+}
+
+#[test]
+fn a_retry_starts_nothing_for_a_change_just_seen_to_be_private() {
+    check(&[], &[Fail(Dispatch, Permanent), UPLOAD, Wait(1), SetPrivate(true), Wait(10), RECHECK, Wait(1), Retry]);
+}
+
+#[test]
+fn a_keyword_for_one_check_does_not_stand_in_for_a_restore() {
+    check(&[Has(First, VerifyDocs)], &[UPLOAD, Until(List), Abandon, Say(Member, Docs), Restore]);
+}
+
+#[test]
+fn a_patch_set_that_inherits_no_result_after_all_is_verified() {
+    check(&[SkipKinds, Has(Second, VerifyDocs)], &[UPLOAD, Upload(SameCode, Member), Say(Member, Docs)]);
+}
+
+#[test]
+fn a_start_that_crashed_leaves_two_later_attempts_their_runs() {
+    check(
+        &[Hosted(OldGitHub), SameOwner, Has(Second, NoVote)],
+        &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), RECHECK, Until(Poll), RECHECK],
+    );
+}
+
+#[test]
+fn a_rerun_on_a_patch_set_that_inherits_does_not_cost_the_vote() {
+    check(
+        &[SkipKinds, KeepsOutdated, Has(First, VerifyDocs)],
+        &[UPLOAD, Upload(SameCode, Member), Press(Member, Rerun(Verify))],
+    );
+}
+
+#[test]
+fn a_merge_does_not_hide_a_move() {
+    check(&[SlowReplication], &[UPLOAD, Wait(1), Move(Stable), Until(Look), Submit]);
+}
+
+#[test]
+fn a_merges_run_is_not_cancelled_for_a_verify_run_of_the_same_file() {
+    check(
+        &[Hosted(OldGitHub), Has(First, VerifyAndMerge)],
+        &[UPLOAD, Fail(Dispatch, LateRequest(2)), Fail(Dispatch, LateRequest(2)), Wait(1), Submit],
+    );
+}
+
+#[test]
+fn a_lost_request_does_not_take_the_run_of_a_slow_one() {
+    check(
+        &[Hosted(OldGitHub)],
+        &[Fail(Dispatch, RequestLost), Fail(Dispatch, LateAnswer(9)), UPLOAD, Wait(1), RECHECK, Wait(13), RECHECK],
+    );
 }

@@ -174,6 +174,8 @@ pub enum Ending {
     Fails,
     /// The platform calls that cancelled.
     TimesOut,
+    /// It ends without a verdict.
+    Unclear,
     SkipsAll,
     /// Someone deletes the run.
     Vanishes,
@@ -193,6 +195,7 @@ pub enum Likeness {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Call {
     Look,
+    LookAnonymously,
     LookToVote,
     PostVote,
     FindComment,
@@ -315,6 +318,6 @@ impl Words {
 impl Call {
     pub fn is_gerrits(self) -> bool {
         use Call::*;
-        matches!(self, Look | LookToVote | PostVote | FindComment | PostComment | PostFindings)
+        matches!(self, Look | LookAnonymously | LookToVote | PostVote | FindComment | PostComment | PostFindings)
     }
 }
