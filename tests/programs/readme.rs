@@ -34,6 +34,8 @@ fn the_other_commands_work_or_are_run_by_ci() {
     for line in lines.lines() {
         match &line.split('#').next().unwrap().replace("/srv/gerrit", "site").split_whitespace().collect::<Vec<_>>()[..]
         {
+            // tests/real_gerrit/account.rs runs it in earnest.
+            ["g2p", args @ ..] if args[0] == "account" => assert_eq!(site.g2p(&[args, &["--help"]].concat()).code, 0),
             ["g2p", args @ ..] => assert_eq!(site.g2p(args).code, 0, "{line}"),
             ["cargo", verb, ..] => assert!(scripts.contains(&format!("cargo {verb} ")), "{line}"),
             _ => panic!("nothing tests `{line}`"),
