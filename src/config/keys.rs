@@ -18,7 +18,7 @@ const HOST: &[&str] = &[
     "starts_per_minute",
     "starts_per_hour",
 ];
-const SECTIONS: [(&str, &[&str]); 7] = [
+const SECTIONS: [(&str, &[&str]); 10] = [
     ("mapping", &[]),
     ("gerrit", &["visibility_check", "url", "username", "password", "password_file"]),
     ("chatops", &["cooldown", "allow_users", "allow_groups", "keywords", "merge_open_changes"]),
@@ -28,13 +28,41 @@ const SECTIONS: [(&str, &[&str]); 7] = [
         "project",
         &["enabled", "branches", "skip_kinds", "skip_subject", "skip_wip", "skip_if_only", "trusted_uploaders"],
     ),
+    ("store", &["url", "url_file"]),
+    (
+        "events",
+        &[
+            "ssh",
+            "ssh_key_file",
+            "ssh_known_hosts_file",
+            "amqp_url",
+            "amqp_url_file",
+            "amqp_exchange",
+            "amqp_queue",
+            "amqp_routing_key",
+        ],
+    ),
+    ("webhooks", &["listen", "secret", "secret_file"]),
     (
         "logging",
         &["level", "format", "file", "file_mode", "level_overrides", "correlation_id_env", "redact_request_bodies"],
     ),
 ];
-const FREE_TEXT: &[&str] =
-    &["password", "skip_subject", "token_file", "password_file", "private_key_file", "templates", "file"];
+const FREE_TEXT: &[&str] = &[
+    "password",
+    "skip_subject",
+    "token_file",
+    "password_file",
+    "private_key_file",
+    "templates",
+    "file",
+    "url_file",
+    "ssh_key_file",
+    "ssh_known_hosts_file",
+    "amqp_url_file",
+    "secret",
+    "secret_file",
+];
 /// The Python package's manual spells the section one way and its code the other.
 pub const MAPPINGS: [&str; 2] = ["comment-added", "content-added"];
 
@@ -70,7 +98,7 @@ pub fn is_known(key: &str) -> bool {
 
 /// Taken as typed, with no `%` processing.
 pub fn is_literal(key: &str) -> bool {
-    has(&["password", "skip_subject"], key)
+    has(&["password", "secret", "skip_subject"], key)
 }
 
 /// Any section that is not one of ours describes a mirror host.

@@ -1,5 +1,6 @@
 //! The site's two files: gerrit_to_platform.ini, and the replication plugin's configuration.
 
+pub mod events;
 pub mod git;
 pub mod host;
 pub mod ini;
@@ -17,6 +18,7 @@ pub mod secret_source;
 pub mod settings;
 pub mod stamp;
 pub mod value;
+pub mod webhooks;
 
 use std::path::PathBuf;
 

@@ -35,6 +35,12 @@ impl Paths {
         Self { site: gerrit_site().or_else(|| fs::read_link(self.site_link()).ok()), ..self.clone() }
     }
 
+    /// What this state folder is called among those that share a store.
+    pub fn node(&self) -> String {
+        let host = nix::unistd::gethostname().unwrap_or_default();
+        format!("{}:{}", host.to_string_lossy(), self.state.display())
+    }
+
     pub fn site_link(&self) -> PathBuf {
         self.state.join("site")
     }

@@ -23,7 +23,7 @@ pub fn is_token(text: &str) -> bool {
 pub const NOT_A_TOKEN: &str = "holds a blank, a line break, a lone quote or another character that no token has";
 
 /// A secret written in the ini file, or in a file of its own.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum SecretSource {
     Inline(Secret),
     File(PathBuf, SecretKind),

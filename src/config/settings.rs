@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::events::EventSettings;
 use super::host::HostSettings;
 use super::ini::{Entry, Ini};
 use super::keys;
 use super::rules::ProjectRules;
 use super::secret_source::{SecretKind, SecretSource};
 use super::value::{self, boolean, positive_span, typed};
+use super::webhooks::WebhookSettings;
 use crate::domain::change::Policy;
 use crate::domain::keywords::Keywords;
 use crate::problem::Problem;
@@ -27,6 +29,8 @@ pub struct Settings {
     pub dispatch: Dispatch,
     pub report: Report,
     pub projects: ProjectRules,
+    pub events: Option<EventSettings>,
+    pub webhooks: Option<WebhookSettings>,
     /// Lines that have no effect, or perhaps not the one that was meant.
     pub ignored: Vec<Problem>,
 }
@@ -117,6 +121,8 @@ impl Settings {
                 findings: typed(ini.get("report", "findings"), boolean)?.unwrap_or(false),
             },
             projects: ProjectRules::read(ini)?,
+            events: EventSettings::read(ini)?,
+            webhooks: WebhookSettings::read(ini)?,
             ignored,
         })
     }
@@ -138,7 +144,9 @@ impl Settings {
     pub fn secret_files(&self) -> Vec<PathBuf> {
         let tokens = self.hosts.values().filter_map(|host| host.credential.as_ref()?.file());
         let password = self.gerrit.account.as_ref().and_then(|account| account.password.file());
-        tokens.chain(password).map(PathBuf::from).collect()
+        let events = self.events.iter().flat_map(EventSettings::secret_files);
+        let webhooks = self.webhooks.iter().flat_map(WebhookSettings::secret_files);
+        tokens.chain(password).chain(events).chain(webhooks).map(PathBuf::from).collect()
     }
 
     pub fn username(&self) -> Option<&str> {

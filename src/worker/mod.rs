@@ -1,9 +1,12 @@
 //! The one process per state folder that works through the queue.
 
 mod direct;
+mod events;
 pub mod foreground;
 pub mod health;
 mod lock;
+mod services;
+mod webhooks;
 
 use std::fs::File;
 use std::io::Write;
@@ -15,6 +18,7 @@ use tokio::net::unix::pipe::Receiver;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinHandle;
 
+use self::services::Services;
 use crate::config::Config;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
@@ -81,6 +85,7 @@ pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending
     };
     let mut worker = Worker {
         executor: Executor::default(),
+        services: Services::default(),
         inbox: Reader::default(),
         sweep: None,
         last_sweep: clock::now(),
@@ -109,6 +114,7 @@ struct Worker<'a> {
     store: Rc<Store>,
     http: Rc<Http>,
     executor: Executor,
+    services: Services,
     inbox: Reader,
     sweep: Option<JoinHandle<()>>,
     last_sweep: Time,
@@ -273,7 +279,7 @@ impl Worker<'_> {
     fn is_finished(&self, now: Time) -> Result<bool, Problem> {
         Ok(match self.style {
             Style::Service => false,
-            Style::Background => !self.store.has_work()?,
+            Style::Background => !self.services.are_running() && !self.store.has_work()?,
             Style::Drain => {
                 let (kinds, horizon) = ([Kind::Admit, Kind::Discover, Kind::Start, Kind::Post], now + DRAIN_HORIZON);
                 !self.store.has_due(&kinds, horizon)?
@@ -317,7 +323,10 @@ impl Worker<'_> {
         self.stamps = Some(Stamps::of_files_read_at(began, sources.chain([paths.ini()])));
         self.setup =
             config.map(|config| Rc::new(Setup::new(config, Mode::Worker, self.http.clone(), self.store.clone())));
-        if self.setup.is_ok() {
+        if let Ok(setup) = &self.setup {
+            if self.style != Style::Drain {
+                self.services.configure(self.paths, &self.store, setup);
+            }
             self.store.unpark(clock::now())?;
             self.executor.turns.resume();
         }
