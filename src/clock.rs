@@ -2,8 +2,10 @@
 //!
 //! Waits and deadlines go by a steady clock, so that a step of the wall clock changes no result. It is the time since
 //! the machine started, plus an offset that is taken from the wall clock once per start and shared through the store.
+//! With PostgreSQL, the offset follows the server's clock instead.
 
 use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::Duration;
 
 use chrono::Utc;
 use nix::time::{ClockId, clock_gettime};
@@ -18,6 +20,7 @@ const STEADY: ClockId = ClockId::CLOCK_MONOTONIC;
 const UNSET: i64 = i64::MIN;
 /// The two clocks are read one after the other, and so never agree exactly.
 const NOISE_MILLIS: i64 = 500;
+const GRAIN: Duration = Duration::from_millis(1);
 
 static OFFSET: AtomicI64 = AtomicI64::new(UNSET);
 
@@ -50,12 +53,20 @@ pub fn from_wall(wall: Time) -> Time {
     Time(wall.0.saturating_sub(wall_ahead()))
 }
 
+/// Has [`now`] go by a clock that read `theirs` at some moment of the last `span`, unless it does so already.
+pub fn follow(theirs: Time, span: Duration) {
+    let (own, earliest, latest) = (now(), theirs - GRAIN, theirs + span + GRAIN);
+    if !(earliest..=latest).contains(&own) {
+        OFFSET.fetch_add(own.clamp(theirs, theirs + span).0 - own.0, Ordering::Relaxed);
+    }
+}
+
 fn wall_ahead() -> i64 {
     Some(wall().0 - now().0).filter(|ahead| ahead.abs() > NOISE_MILLIS).unwrap_or(0)
 }
 
 fn uptime() -> i64 {
-    let since_boot = clock_gettime(STEADY).map(std::time::Duration::from);
+    let since_boot = clock_gettime(STEADY).map(Duration::from);
     since_boot.map_or_else(|_| wall().0, |span| span.as_millis() as i64)
 }
 

@@ -14,6 +14,7 @@ pub mod hook;
 mod install;
 mod lint;
 mod log;
+mod migrate;
 mod new;
 pub mod output;
 mod rerun;
@@ -65,6 +66,7 @@ enum Command {
     CatchUp(catch_up::Args),
     Annotate(annotate::Args),
     Worker(worker::Args),
+    Migrate(migrate::Args),
     Lint(lint::Args),
     New(new::Args),
     Generate(generate::Args),
@@ -93,6 +95,7 @@ pub fn run() -> Result<Exit, Problem> {
         Command::CatchUp(args) => catch_up::run(args, &paths),
         Command::Annotate(args) => annotate::run(args, &paths),
         Command::Worker(args) => worker::run(args, &paths),
+        Command::Migrate(args) => migrate::run(args, &paths),
         Command::Lint(args) => lint::run(args, &paths),
         Command::New(args) => new::run(args),
         Command::Generate(args) => generate::run(args),

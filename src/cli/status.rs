@@ -24,8 +24,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let mut health =
-        Health::read(paths).unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
+    let mut health = Health::read(paths).unwrap_or_else(|error| Health {
+        worker_pid: crate::wake::worker_id(paths),
+        problems: vec![error.into()],
+        ..Health::default()
+    });
     health.problems.extend(Config::load(paths).map_or_else(Some, |config| config.settings.chatops.broken_guard));
     if args.json {
         let mut value = serde_json::json!(health);
@@ -44,6 +47,11 @@ fn print_text(health: &Health) {
         .worker_pid
         .map_or("not running; the next event starts it".into(), |pid| format!("running, process {pid}"));
     output::line(format!("worker: {worker}"));
+    for node in &health.nodes {
+        let state =
+            if node.alive { format!("{} jobs", node.jobs) } else { format!("silent since {}", node.last_heard) };
+        output::line(format!("node {}: process {}, {state}", node.name, node.pid));
+    }
     output::line(format!("queue: {}", health.queue.counts().map(|(name, count)| format!("{count} {name}")).join(", ")));
     output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
     for limit in &health.rate_limits {

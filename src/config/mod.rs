@@ -17,6 +17,7 @@ pub mod rules;
 pub mod secret_source;
 pub mod settings;
 pub mod stamp;
+pub mod store;
 pub mod value;
 pub mod webhooks;
 

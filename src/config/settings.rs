@@ -12,6 +12,7 @@ use super::ini::{Entry, Ini};
 use super::keys;
 use super::rules::ProjectRules;
 use super::secret_source::{SecretKind, SecretSource};
+use super::store::StoreSettings;
 use super::value::{self, boolean, positive_span, typed};
 use super::webhooks::WebhookSettings;
 use crate::domain::change::Policy;
@@ -29,6 +30,7 @@ pub struct Settings {
     pub dispatch: Dispatch,
     pub report: Report,
     pub projects: ProjectRules,
+    pub store: Option<StoreSettings>,
     pub events: Option<EventSettings>,
     pub webhooks: Option<WebhookSettings>,
     /// Lines that have no effect, or perhaps not the one that was meant.
@@ -121,6 +123,7 @@ impl Settings {
                 findings: typed(ini.get("report", "findings"), boolean)?.unwrap_or(false),
             },
             projects: ProjectRules::read(ini)?,
+            store: StoreSettings::read(ini)?,
             events: EventSettings::read(ini)?,
             webhooks: WebhookSettings::read(ini)?,
             ignored,
@@ -146,7 +149,8 @@ impl Settings {
         let password = self.gerrit.account.as_ref().and_then(|account| account.password.file());
         let events = self.events.iter().flat_map(EventSettings::secret_files);
         let webhooks = self.webhooks.iter().flat_map(WebhookSettings::secret_files);
-        tokens.chain(password).chain(events).chain(webhooks).map(PathBuf::from).collect()
+        let store = self.store.as_ref().and_then(|store| store.url_file.as_deref());
+        tokens.chain(password).chain(store).chain(events).chain(webhooks).map(PathBuf::from).collect()
     }
 
     pub fn username(&self) -> Option<&str> {

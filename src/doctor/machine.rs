@@ -33,8 +33,14 @@ const NO_REAPERS: [&str; 7] = ["java", "sleep", "tail", "cat", "node", "python",
 pub fn check(paths: &Paths, procfs: &Path, out: &mut dyn Listener) {
     match store(paths, procfs) {
         Err(problem) => out.on("store").problem(problem),
-        Ok(health) => {
+        Ok((health, shared)) => {
             out.on("store").ok(format!("{} is writable, local and sound", paths.state.display()));
+            if let Some(name) = shared {
+                out.on("store").ok(format!("PostgreSQL at {name} can be written to"));
+            }
+            for node in health.nodes.iter().filter(|node| node.alive) {
+                out.on("node").ok(format!("the worker of {} is alive", node.name));
+            }
             if health.problems.is_empty() {
                 out.on("queue").ok(format!("{} jobs are waiting, and none is stuck", health.queue.waiting));
             }
@@ -44,7 +50,8 @@ pub fn check(paths: &Paths, procfs: &Path, out: &mut dyn Listener) {
     first_process(procfs, out);
 }
 
-fn store(paths: &Paths, procfs: &Path) -> Result<Health, Problem> {
+/// Also gives the name of a shared store.
+fn store(paths: &Paths, procfs: &Path) -> Result<(Health, Option<String>), Problem> {
     let nearest = paths.state.ancestors().find_map(|folder| folder.canonicalize().ok()).unwrap_or_default();
     let is_writable = |path: &Path| access(path, AccessFlags::W_OK).is_ok();
     let file = Store::file(paths);
@@ -62,10 +69,9 @@ fn store(paths: &Paths, procfs: &Path) -> Result<Health, Problem> {
     if file.metadata().is_ok_and(|meta| meta.permissions().mode() & 0o077 != 0) {
         return Err(Problem::failed(format!("{} is open to other users", file.display()), "run `chmod 600` on it"));
     }
-    if let Some(store) = Store::open_existing(paths)? {
-        store.check()?;
-    }
-    Ok(Health::read(paths)?)
+    let store = Store::open_existing(paths)?;
+    store.iter().try_for_each(Store::check)?;
+    Ok((Health::read(paths)?, store.and_then(|store| store.shared_name().map(String::from))))
 }
 
 /// The type of the innermost mount that holds `folder`.

@@ -26,7 +26,9 @@ pub fn check(paths: &Paths, config: &Result<Config, Problem>, out: &mut dyn List
     faults.into_iter().for_each(|problem| out.on("settings").problem(problem));
     let is_secret =
         |key| ini.sections.iter().any(|section| section.get(key).is_some_and(|entry| !entry.text().is_empty()));
-    let inline = ["token", "password"].into_iter().any(is_secret).then(|| paths.ini());
+    let has_store_password =
+        settings.store.as_ref().is_some_and(|store| store.has_password && store.url_file.is_none());
+    let inline = (["token", "password"].into_iter().any(is_secret) || has_store_password).then(|| paths.ini());
     settings.secret_files().into_iter().chain(inline).for_each(|file| check_secret(&file, out));
 }
 

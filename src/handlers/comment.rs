@@ -37,7 +37,6 @@ pub async fn comment(mut task: Task<'_>, setup: &Setup, id: CommentId) -> Result
         return task.finish(None);
     }
 
-    task.confirm_claim()?;
     task.apply(Input::Commenting(id))?;
     let Message { text, has_failure, complaint } =
         report::message(&comment.topic, &task.state, task.request()?, &settings.report, clock::now());
@@ -46,6 +45,7 @@ pub async fn comment(mut task: Task<'_>, setup: &Setup, id: CommentId) -> Result
     }
     if !text.is_empty() {
         task.store.flush()?;
+        task.confirm_claim()?;
         let notify = if has_failure { "OWNER" } else { "NONE" };
         let labels = HashMap::new();
         let review = Review { message: text, tag, notify, labels, ignore_automatic_attention_set_rules: !has_failure };

@@ -32,7 +32,7 @@ pub fn handle(
     let Some(mut due) = again.flatten() else {
         return give_up(store, setup, holder, &job, error).map(|()| None);
     };
-    store.atomically(|| {
+    store.in_project(&job.project().to_owned(), || {
         let state = job.change.as_ref().map(|key| store.change(key)).transpose()?.flatten();
         if let Some(state) = &state {
             match state.job(&job.job).and_then(|planned| planned.due()) {
@@ -57,7 +57,7 @@ pub fn handle(
     })?;
     // In the foreground each job is tried once, so that each has its own say. Polls are paced one by one.
     let is_shared = (job.tries.is_limited || error.is(401)) && job.kind != Kind::Poll && !job.repository.is_empty();
-    Ok((is_shared && holder == Holder::Worker && due > now).then_some(due))
+    Ok((is_shared && matches!(holder, Holder::Worker(_)) && due > now).then_some(due))
 }
 
 fn patience(setup: Option<&Setup>, kind: Kind) -> Patience {

@@ -41,8 +41,7 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     let turn = client.turn(&repo.path).await?;
     // The turn may have been long in coming, so the last word on order is spoken here.
     let store = task.store;
-    let is_blocked = store.atomically(|| {
-        task.confirm_claim()?;
+    let is_blocked = store.in_project(task.job.project(), || {
         if task.wait_in_line(Some(setup))? {
             return Ok(true);
         }
@@ -57,6 +56,7 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     // Let the event's other runs get this far, so that one sync serves them all.
     tokio::task::yield_now().await;
     store.flush()?;
+    task.confirm_claim()?;
     match client.start(&turn, &attempt.choice, &inputs).await {
         Ok(dispatch) => task.finish(Some(Input::Sent(id, dispatch, setup.timing()))),
         Err(error) if error.class == Class::Unknown => {

@@ -11,7 +11,7 @@ use crate::http::{Class, RequestError};
 use crate::platform::{Ask, Urgency};
 use crate::problem::Problem;
 use crate::queue::{Status, Tries};
-use crate::store::{Holder, QueuedJob, Store, StoreError, Stored};
+use crate::store::{HEARTBEAT, Holder, QueuedJob, Store, StoreError, Stored};
 use crate::time::{MINUTE, Time};
 
 pub struct Task<'a> {
@@ -48,15 +48,18 @@ impl<'a> Task<'a> {
         Ok(())
     }
 
-    /// Commits an input, and stays on the job.
+    /// Commits an input, and stays on the job. It fails if the claim has been lost.
     pub fn apply(&mut self, input: Input) -> Result<(), RequestError> {
-        self.state = self.store.update(&self.state.key, input)?;
+        self.state = self.store.in_project(self.job.project(), || {
+            self.confirm_claim()?;
+            Ok::<_, RequestError>(self.store.update(&self.state.key, input)?)
+        })?;
         Ok(())
     }
 
     /// Commits an input, and lets go of the job in the same transaction.
     pub fn finish<E: From<StoreError>>(self, input: Option<Input>) -> Result<(), E> {
-        self.store.atomically(|| {
+        self.store.in_project(self.job.project(), || {
             let state = match input {
                 Some(input) => Some(self.store.update(&self.state.key, input)?),
                 None => self.store.change(&self.state.key)?,
@@ -71,7 +74,7 @@ impl<'a> Task<'a> {
         if self.store.job_ahead(self.job.id)?.is_none() {
             return Ok(false);
         }
-        self.store.atomically(|| {
+        self.store.in_project(self.job.project(), || {
             let Some(ahead) = self.store.job_ahead(self.job.id)? else { return Ok(false) };
             if let (Status::Parked, Some(cause), Some(setup)) = (ahead.tries.status, ahead.tries.problem, setup) {
                 let problem = Problem::quoting(format!("an earlier merge is stuck: {}", cause.message), cause.hint);
@@ -85,10 +88,12 @@ impl<'a> Task<'a> {
 
     /// A process that has lost its claim must not act.
     pub fn confirm_claim(&self) -> Result<(), RequestError> {
-        if self.store.is_held_by(self.job.id, self.holder)? {
+        let asked = clock::now();
+        // If this process was frozen meanwhile, the answer is too old to act on.
+        if self.store.is_held_by(self.job.id, self.holder)? && clock::now().since(asked) < HEARTBEAT {
             return Ok(());
         }
-        Err(RequestError::new(Class::Temporary, "another process has taken this event over", "see `g2p log`"))
+        Err(RequestError::new(Class::Temporary, "another process has taken this job over", "see `g2p log`"))
     }
 
     /// For a post whose account or label has gone from the settings. That may be a file in the middle of being

@@ -23,8 +23,8 @@ pub async fn vote(mut task: Task<'_>, setup: &Setup) -> Result<(), RequestError>
     let (Some(ballot), Some(change), true) = (task.state.vote.sending.clone(), change, task.state.vote.may_send) else {
         return task.finish(None);
     };
-    task.confirm_claim()?;
     task.store.flush()?;
+    task.confirm_claim()?;
     let review = Review {
         message: String::new(),
         tag: format!("{TAG}~vote"),
@@ -32,7 +32,13 @@ pub async fn vote(mut task: Task<'_>, setup: &Setup) -> Result<(), RequestError>
         labels: HashMap::from([(label.clone(), ballot.value)]),
         ignore_automatic_attention_set_rules: ballot.value >= 0,
     };
-    match setup.gerrit(&notice)?.review(&change, &ballot.revision, &review).await {
+    let posted = setup.gerrit(&notice)?.review(&change, &ballot.revision, &review).await;
+    if let Err(error) = task.confirm_claim() {
+        // Gerrit knows no leases. If this process was frozen, its vote may have come after a newer one.
+        task.store.update(&task.state.key, Input::VoteInDoubt)?;
+        return Err(error);
+    }
+    match posted {
         Ok(taken) if ballot.value == 0 || was_taken(&taken, &label, ballot.value) => {
             task.finish(Some(Input::Voted { label }))
         }

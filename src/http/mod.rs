@@ -46,6 +46,12 @@ pub struct Reply {
     was_write: bool,
 }
 
+/// For all TLS.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but it is small and needs only a C compiler")]
+pub fn cryptography() -> rustls::crypto::CryptoProvider {
+    rustls::crypto::ring::default_provider()
+}
+
 impl Http {
     /// Any status is a reply. Redirects are followed, with a credential only within its origin.
     pub async fn send(&self, request: &Request) -> Result<Reply, RequestError> {
@@ -113,11 +119,7 @@ impl Http {
             return Ok(client);
         }
         // It fails only if the other client has installed it already.
-        #[allow(
-            deprecated,
-            reason = "ring has no post-quantum key exchange, but it is small and needs only a C compiler"
-        )]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        let _ = cryptography().install_default();
         let builder = Client::builder()
             .user_agent(concat!("gerrit-to-platform/", env!("CARGO_PKG_VERSION")))
             .redirect(reqwest::redirect::Policy::none())

@@ -60,6 +60,18 @@ impl Turns {
         self.0.retain(|_, group| !group.rota.is_empty() || !group.running.is_empty() || group.paused_until > now);
     }
 
+    /// One job of each party that has some waiting for their turn.
+    pub fn crowded(&self) -> Vec<Ticket> {
+        let mut tickets = Vec::new();
+        for ((kind, _), group) in &self.0 {
+            for ((repository, owner), ready) in &group.ready {
+                let ticket = |&id| Ticket { id, kind: *kind, repository: repository.clone(), owner: owner.clone() };
+                tickets.extend(ready.first().map(ticket));
+            }
+        }
+        tickets
+    }
+
     /// When a pause ends that holds something back.
     pub fn next_resumption(&self, now: Time) -> Option<Time> {
         let waiting = self.0.values().filter(|group| !group.rota.is_empty());

@@ -85,6 +85,10 @@ pub fn is_empty(paths: &Paths) -> bool {
     file(paths).metadata().map_or(true, |meta| meta.len() == 0)
 }
 
+pub fn is_all_read(paths: &Paths, reader: &Reader) -> bool {
+    file(paths).metadata().map_or(0, |meta| meta.len()) == reader.offset
+}
+
 /// The entry is on disk when this returns.
 pub fn append(paths: &Paths, entry: &Entry) -> io::Result<()> {
     let (path, bytes) = (file(paths), entry.encode());

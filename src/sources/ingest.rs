@@ -13,7 +13,7 @@ use crate::config::paths::Paths;
 use crate::domain::decide::Input;
 use crate::domain::event::{ChangeKey, Origin};
 use crate::problem::Problem;
-use crate::store::{ReceivedEvent, Store, StoreError, Stored};
+use crate::store::{ReceivedEvent, Store, Stored};
 
 /// What an entry comes to.
 pub enum Incoming {
@@ -95,14 +95,11 @@ pub fn ingest(store: &Store, paths: &Paths, reader: &mut Reader) -> Stored<Vec<R
     }
     let mut pass = Pass::new(paths);
     while let Some(batch) = pass.next_batch(reader)? {
-        store.atomically(|| {
-            for (key, incoming) in batch {
-                if !matches!(incoming, Incoming::Nothing) && store.take_inbox_key(&key)? {
-                    take(store, incoming)?;
-                }
-            }
-            Ok::<_, StoreError>(())
-        })?;
+        let take_once = |(key, incoming): (String, Incoming)| match incoming {
+            Incoming::Nothing => Ok(()),
+            _ => store.atomically(|| if store.take_inbox_key(&key)? { take(store, incoming) } else { Ok(()) }),
+        };
+        store.in_bulk(|| batch.into_iter().try_for_each(take_once))?;
     }
     Ok(pass.rejected)
 }

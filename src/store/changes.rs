@@ -1,8 +1,7 @@
 //! Reading a change's state, deciding, and committing the next state together with its jobs.
 
-use rusqlite::params;
-
-use super::{Store, StoreError, Stored, from_json, to_json};
+use super::sql::{params, to_json};
+use super::{Store, StoreError, Stored};
 use crate::clock;
 use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::decide::{Effect, Input, Level, decide};
@@ -27,13 +26,14 @@ impl Store {
     pub(super) fn versioned(&self, key: &ChangeKey) -> Stored<Option<Versioned>> {
         let sql = "SELECT id, version, state FROM changes WHERE number = ? AND project = ?";
         self.row(sql, params![key.number.0.get(), key.project], |row| {
-            Ok(Versioned { id: row.get(0)?, version: row.get(1)?, state: from_json(row, 2)? })
+            Ok(Versioned { id: row.get(0)?, version: row.get(1)?, state: row.json(2)? })
         })
     }
 
     /// The changes on record that have this number.
     pub fn changes_numbered(&self, number: ChangeNumber) -> Stored<Vec<ChangeKey>> {
-        let projects = self.rows("SELECT project FROM changes WHERE number = ?", [number.0.get()], |row| row.get(0))?;
+        let projects =
+            self.rows("SELECT project FROM changes WHERE number = ?", params![number.0.get()], |row| row.get(0))?;
         Ok(projects.into_iter().map(|project| ChangeKey { project, number }).collect())
     }
 
@@ -67,7 +67,7 @@ impl Store {
     /// False if the change is no longer at that version.
     pub(super) fn commit(&self, before: Option<&Versioned>, next: &ChangeState, effects: Vec<Effect>) -> Stored<bool> {
         let (now, json, is_kept) = (clock::now().0, to_json(next), must_be_kept(next));
-        self.atomically(|| {
+        self.in_project(&next.key.project, || {
             let written = match before {
                 Some(Versioned { id, version, .. }) => self.number(
                     "UPDATE changes SET version = version + 1, updated = ?, is_kept = ?, state = ?
@@ -75,8 +75,8 @@ impl Store {
                     params![now, is_kept, json, id, version],
                 ),
                 None => self.number(
-                    "INSERT OR IGNORE INTO changes (number, project, version, updated, is_kept, state)
-                     VALUES (?, ?, 1, ?, ?, ?) RETURNING id",
+                    "INSERT INTO changes (number, project, version, updated, is_kept, state)
+                     VALUES (?, ?, 1, ?, ?, ?) ON CONFLICT DO NOTHING RETURNING id",
                     params![next.key.number.0.get(), next.key.project, now, is_kept, json],
                 ),
             };

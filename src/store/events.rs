@@ -1,9 +1,9 @@
 //! Events as they came, and taking them into their changes.
 
-use rusqlite::{Row, params};
 use serde::{Deserialize, Serialize};
 
-use super::{Store, StoreError, Stored, from_json, to_json};
+use super::sql::{Row, params, to_json};
+use super::{Store, StoreError, Stored};
 use crate::clock;
 use crate::domain::decide::Input;
 use crate::domain::event::{ChangeNumber, EventId, Notice, Origin};
@@ -39,8 +39,8 @@ impl ReceivedEvent {
         tracing::info_span!("event", cid = self.cid.as_str(), logger = self.notice.hook.logger())
     }
 
-    fn read(row: &Row) -> rusqlite::Result<Self> {
-        Ok(Self { id: EventId(row.get(0)?), ..from_json(row, 1)? })
+    fn read(row: &Row) -> Stored<Self> {
+        Ok(Self { id: EventId(row.get(0)?), ..row.json(1)? })
     }
 }
 
@@ -48,10 +48,10 @@ impl Store {
     /// Gives the event its id and queues it. False if it had come by another way already.
     /// With a lease, the worker leaves it to the caller until then.
     pub fn receive(&self, event: &mut ReceivedEvent, lease: Option<Time>) -> Stored<bool> {
-        self.atomically(|| {
-            let newest = self.number("SELECT max(id) FROM events", [])?.unwrap_or(0);
+        self.in_project(&event.notice.project.clone(), || {
             // A dry run's store holds a change's state without its events.
-            event.id = EventId(newest.max(event.id.0) + 1);
+            let least = if self.is_durable() { EventId::default() } else { EventId(event.id.0 + 1) };
+            event.id = self.next_event_id()?.max(least);
             self.insert_event(event, lease)?;
             if event.notice.number.is_none() {
                 self.queue_numberless(event.id)?;
@@ -59,6 +59,11 @@ impl Store {
             }
             self.take_into_change(event)
         })
+    }
+
+    pub(super) fn next_event_id(&self) -> Stored<EventId> {
+        let sql = if self.is_shared() { "SELECT nextval('event_ids')" } else { "SELECT max(id) + 1 FROM events" };
+        Ok(EventId(self.number(sql, params![])?.unwrap_or(1)))
     }
 
     pub(super) fn insert_event(&self, event: &ReceivedEvent, lease: Option<Time>) -> Stored<()> {
@@ -77,7 +82,7 @@ impl Store {
 
     /// For an event whose number Gerrit has just told.
     pub fn receive_numbered(&self, event: &ReceivedEvent) -> Stored<()> {
-        self.atomically(|| {
+        self.in_project(&event.notice.project, || {
             self.insert_event(event, None)?;
             self.take_into_change(event).map(drop)
         })
@@ -89,24 +94,24 @@ impl Store {
         let state = self.update(&key, Input::Arrived { id: event.id, origin: event.origin, notice, trigger })?;
         let is_new = state.request(event.id).is_some();
         if !is_new {
-            self.run("DELETE FROM events WHERE id = ?", [event.id.0])?;
+            self.run("DELETE FROM events WHERE id = ?", params![event.id.0])?;
         }
         Ok(is_new)
     }
 
     /// True the first time only.
     pub fn take_inbox_key(&self, key: &str) -> Stored<bool> {
-        Ok(self.run("INSERT OR IGNORE INTO inbox_keys VALUES (?, ?)", params![key, clock::now().0])? > 0)
+        Ok(self.run("INSERT INTO inbox_keys VALUES (?, ?) ON CONFLICT DO NOTHING", params![key, clock::now().0])? > 0)
     }
 
     pub fn event(&self, id: EventId) -> Stored<ReceivedEvent> {
-        let found = self.row("SELECT id, record FROM events WHERE id = ?", [id.0], ReceivedEvent::read)?;
-        found.ok_or_else(|| StoreError(format!("event {} is gone", id.0)))
+        let found = self.row("SELECT id, record FROM events WHERE id = ?", params![id.0], ReceivedEvent::read)?;
+        found.ok_or_else(|| StoreError::new(format!("event {} is gone", id.0)))
     }
 
     /// The latest events, of one change number or of all, oldest first.
     pub fn latest(&self, number: Option<ChangeNumber>, most: u32) -> Stored<Vec<ReceivedEvent>> {
-        let filter = if number.is_some() { "number = ?1" } else { "?1 IS NULL" };
+        let filter = if number.is_some() { "number = ?1" } else { "CAST(?1 AS BIGINT) IS NULL" };
         let sql = format!("SELECT id, record FROM events WHERE {filter} ORDER BY id DESC LIMIT ?2");
         let mut events = self.rows(&sql, params![number.map(|number| number.0.get()), most], ReceivedEvent::read)?;
         events.reverse();
@@ -115,6 +120,6 @@ impl Store {
 
     /// From when on, by the wall clock, every event that reached us is on record.
     pub fn first_record(&self) -> Stored<Option<Time>> {
-        Ok(self.number("SELECT received FROM events ORDER BY id LIMIT 1", [])?.map(Time))
+        Ok(self.number("SELECT received FROM events ORDER BY id LIMIT 1", params![])?.map(Time))
     }
 }

@@ -1,10 +1,10 @@
 //! What is remembered of the site as a whole.
 
-use rusqlite::params;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Store, StoreError, Stored, from_json, to_json};
+use super::sql::{params, to_json};
+use super::{Store, StoreError, Stored};
 use crate::clock::Anchor;
 use crate::domain::repo::Repo;
 use crate::time::Time;
@@ -14,18 +14,22 @@ const SWEPT: &str = "swept";
 
 impl Store {
     pub(super) fn fact<T: DeserializeOwned>(&self, name: &str) -> Stored<Option<T>> {
-        self.row("SELECT value FROM facts WHERE name = ?", [name], |row| from_json(row, 0))
+        self.row("SELECT value FROM facts WHERE name = ?", params![name], |row| row.json(0))
     }
 
     pub(super) fn set_fact(&self, name: &str, value: &impl Serialize) -> Stored<()> {
-        self.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", params![name, to_json(value)]).map(drop)
+        self.run(
+            "INSERT INTO facts VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2",
+            params![name, to_json(value)],
+        )
+        .map(drop)
     }
 
     /// Has this process keep the same steady time as all others on this store.
     pub(super) fn set_clock(&self) -> Stored<()> {
         let read = || {
             let stored: Option<Anchor> = self.fact(CLOCK)?;
-            let latest_use = self.number("SELECT max(updated) FROM changes", [])?.map(Time).unwrap_or_default();
+            let latest_use = self.number("SELECT max(updated) FROM changes", params![])?.map(Time).unwrap_or_default();
             let anchor = Anchor::renew(stored.clone(), latest_use);
             anchor.adopt();
             Ok::<_, StoreError>(Some(anchor).filter(|anchor| stored.as_ref() != Some(anchor)))
@@ -48,7 +52,7 @@ impl Store {
     /// The verify workflows that a repository had when it was last listed; `None` if it never was.
     pub fn last_listed(&self, repo: &Repo) -> Stored<Option<Vec<String>>> {
         let name = repo.to_string().to_lowercase();
-        self.row("SELECT workflows FROM repositories WHERE name = ?", [name], |row| from_json(row, 0))
+        self.row("SELECT workflows FROM repositories WHERE name = ?", params![name], |row| row.json(0))
     }
 
     pub fn set_listed(&self, repo: &Repo, verify_files: &[String]) -> Stored<()> {
@@ -56,6 +60,10 @@ impl Store {
             return Ok(());
         }
         let name = repo.to_string().to_lowercase();
-        self.run("INSERT OR REPLACE INTO repositories VALUES (?, ?)", params![name, to_json(&verify_files)]).map(drop)
+        self.run(
+            "INSERT INTO repositories VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET workflows = ?2",
+            params![name, to_json(&verify_files)],
+        )
+        .map(drop)
     }
 }

@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use rusqlite::params;
-
 use super::jobs::OPEN;
-use super::{Store, StoreError, Stored, from_json, from_word, to_json, to_word};
+use super::sql::{params, to_json, to_word};
+use super::{Store, StoreError, Stored};
 use crate::clock;
 use crate::domain::attempt::AttemptId;
 use crate::domain::decide::Level;
@@ -58,28 +57,32 @@ impl Store {
     }
 
     pub fn notes(&self, event: EventId) -> Stored<Vec<Note>> {
-        self.rows("SELECT at, level, text FROM notes WHERE event = ? ORDER BY id", [event.0], |row| {
-            Ok(Note { at: Time(row.get(0)?), level: from_word(row, 1)?, text: row.get(2)? })
+        self.rows("SELECT at, level, text FROM notes WHERE event = ? ORDER BY id", params![event.0], |row| {
+            Ok(Note { at: Time(row.get(0)?), level: row.word(1)?, text: row.get(2)? })
         })
     }
 
     /// `None` if they have not been fetched.
     pub fn findings(&self, event: EventId, attempt: AttemptId) -> Stored<Option<Vec<Finding>>> {
         let sql = "SELECT findings FROM findings WHERE event = ? AND attempt = ?";
-        self.row(sql, params![event.0, attempt.0], |row| from_json(row, 0))
+        self.row(sql, params![event.0, attempt.0], |row| row.json(0))
     }
 
     pub fn set_findings(&self, event: EventId, attempt: AttemptId, findings: &[Finding]) -> Stored<()> {
         let json = scrub(&to_json(&findings));
-        self.run("INSERT OR REPLACE INTO findings VALUES (?, ?, ?)", params![event.0, attempt.0, json]).map(drop)
+        self.run(
+            "INSERT INTO findings VALUES (?1, ?2, ?3) ON CONFLICT (event, attempt) DO UPDATE SET findings = ?3",
+            params![event.0, attempt.0, json],
+        )
+        .map(drop)
     }
 
     pub fn census(&self) -> Stored<Vec<Census>> {
         let sql =
             format!("SELECT kind, status, count(*), min(waiting_since) FROM jobs WHERE {OPEN} GROUP BY kind, status");
-        self.rows(&sql, [], |row| {
+        self.rows(&sql, params![], |row| {
             let (count, oldest) = (row.get(2)?, Time(row.get(3)?));
-            Ok(Census { kind: from_word(row, 0)?, status: from_word(row, 1)?, count, oldest })
+            Ok(Census { kind: row.word(0)?, status: row.word(1)?, count, oldest })
         })
     }
 
@@ -88,16 +91,16 @@ impl Store {
         let limit = (now - KEPT_FOR).0;
         let still = format!(
             "SELECT id FROM changes c WHERE updated < ? AND NOT is_kept
-             AND NOT EXISTS (SELECT 1 FROM jobs WHERE change = c.id AND {OPEN}) LIMIT ?"
+             AND NOT EXISTS (SELECT 1 FROM jobs WHERE change = c.id AND {OPEN}) LIMIT ? FOR UPDATE SKIP LOCKED"
         );
-        self.atomically(|| {
-            let old: Vec<i64> = self.rows(&still, [limit, PRUNE_BATCH], |row| row.get(0))?;
+        self.locked("pruning", || {
+            let old: Vec<i64> = self.rows(&still, params![limit, PRUNE_BATCH], |row| row.get(0))?;
             for &change in &old {
                 self.forget_events(
                     "SELECT e.id FROM changes c JOIN events e USING (number, project) WHERE c.id = ?",
                     change,
                 )?;
-                self.run("DELETE FROM changes WHERE id = ?", [change])?;
+                self.run("DELETE FROM changes WHERE id = ?", params![change])?;
             }
             let more = old.len() as i64 == PRUNE_BATCH;
             if !more {
@@ -105,21 +108,21 @@ impl Store {
                     "SELECT event FROM jobs WHERE change = 0 AND status = 'failed' AND since < ?",
                     limit,
                 )?;
-                self.run("DELETE FROM inbox_keys WHERE at < ?", [(now - 2 * DAY).0])?;
-                self.run("DELETE FROM replies WHERE at < ?", [(now - 7 * DAY).0])?;
-                self.run("DELETE FROM quotas WHERE at < ?", [(now - 2 * DAY).0])?;
-                self.run("DELETE FROM turns WHERE at < ?", [(now - DAY).0])?;
+                self.run("DELETE FROM inbox_keys WHERE at < ?", params![(now - 2 * DAY).0])?;
+                self.run("DELETE FROM replies WHERE at < ?", params![(now - 7 * DAY).0])?;
+                self.run("DELETE FROM quotas WHERE at < ?", params![(now - 2 * DAY).0])?;
+                self.run("DELETE FROM turns WHERE at < ?", params![(now - DAY).0])?;
             }
             Ok::<_, StoreError>(more)
         })
     }
 
     fn forget_events(&self, query: &str, value: i64) -> Stored<()> {
-        for event in self.rows::<i64>(query, [value], |row| row.get(0))? {
+        for event in self.rows::<i64>(query, params![value], |row| row.get(0))? {
             for table in ["notes", "findings", "jobs"] {
-                self.run(&format!("DELETE FROM {table} WHERE event = ?"), [event])?;
+                self.run(&format!("DELETE FROM {table} WHERE event = ?"), params![event])?;
             }
-            self.run("DELETE FROM events WHERE id = ?", [event])?;
+            self.run("DELETE FROM events WHERE id = ?", params![event])?;
         }
         Ok(())
     }

@@ -1,8 +1,7 @@
 //! The jobs table: scheduling, keeping order, and reading.
 
-use rusqlite::{Row, params};
-
-use super::{Holder, Store, StoreError, Stored, from_json, from_word, to_json, to_word};
+use super::sql::{Row, params, to_json, to_word};
+use super::{Holder, Store, StoreError, Stored};
 use crate::clock;
 use crate::domain::change::Failure;
 use crate::domain::event::{ChangeKey, ChangeNumber, EventId};
@@ -29,21 +28,28 @@ pub struct QueuedJob {
     pub is_sites: bool,
 }
 
-fn read_job(row: &Row) -> rusqlite::Result<QueuedJob> {
+impl QueuedJob {
+    /// Empty while its change is not known.
+    pub fn project(&self) -> &str {
+        self.change.as_ref().map_or("", |key| &key.project)
+    }
+}
+
+fn read_job(row: &Row) -> Stored<QueuedJob> {
     let (project, number): (Option<String>, Option<_>) = (row.get(1)?, row.get(2)?);
     Ok(QueuedJob {
         id: JobId(row.get(0)?),
         change: project.zip(number).map(|(project, number)| ChangeKey { project, number: ChangeNumber(number) }),
-        job: from_json(row, 3)?,
+        job: row.json(3)?,
         event: EventId(row.get(4)?),
-        kind: from_word(row, 5)?,
+        kind: row.word(5)?,
         repository: row.get(6)?,
         tries: Tries {
-            status: from_word(row, 7)?,
-            due: row.get::<_, Option<i64>>(8)?.map(Time),
+            status: row.word(7)?,
+            due: row.get::<Option<i64>>(8)?.map(Time),
             since: Time(row.get(9)?),
             failures: row.get(10)?,
-            problem: from_json(row, 11)?,
+            problem: row.json(11)?,
             is_limited: row.get(12)?,
         },
         is_sites: row.get(13)?,
@@ -76,10 +82,10 @@ impl Store {
         self.run(
             "INSERT INTO jobs (change, name, event, kind, repository, owner, status, due, ordering_key, is_strict,
                                holds_place, since, waiting_since, problem, is_sites)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?9 IS NOT NULL, ?11, ?12, ?13, ?14)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?15, ?11, ?12, ?13, ?14)
              ON CONFLICT (change, name) DO UPDATE SET event = ?3, status = ?7, due = ?8, ordering_key = ?9,
-                 is_strict = ?10, holds_place = ?9 IS NOT NULL, since = ?11, waiting_since = ?12, problem = ?13,
-                 is_sites = ?14, failures = 0, is_limited = 0",
+                 is_strict = ?10, holds_place = ?15, since = ?11, waiting_since = ?12, problem = ?13,
+                 is_sites = ?14, failures = 0, is_limited = FALSE",
             params![
                 change,
                 name,
@@ -94,7 +100,8 @@ impl Store {
                 since.0,
                 planned.waiting_since.0,
                 problem.map(to_json),
-                is_sites
+                is_sites,
+                order.is_some()
             ],
         )?;
         self.unblock(left)
@@ -137,13 +144,14 @@ impl Store {
     /// Lets go of a job. It fails if the claim has been lost.
     fn let_go(&self, job: &QueuedJob, holder: Holder) -> Stored<(i64, Option<String>)> {
         let sql = "UPDATE jobs SET holder = NULL WHERE id = ? AND holder = ? RETURNING change, ordering_key";
-        let released = self.row(sql, [job.id.0, holder.number()], |row| Ok((row.get(0)?, row.get(1)?)))?;
-        released.ok_or_else(|| StoreError("another process has taken this event over".into()))
+        let released = self.row(sql, params![job.id.0, holder.number()], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        released
+            .ok_or_else(|| StoreError { why: "another process has taken this job over".into(), cure: "see `g2p log`" })
     }
 
     /// Ends a turn at a job. What its change's state now calls for becomes of it.
     pub fn finish(&self, job: &QueuedJob, holder: Holder, next: Option<(&str, PlannedJob)>) -> Stored<()> {
-        self.atomically(|| {
+        self.in_project(job.project(), || {
             let (change, _) = self.let_go(job, holder)?;
             match next {
                 Some((owner, planned)) => self.schedule(change, owner, &planned),
@@ -154,7 +162,7 @@ impl Store {
 
     /// For an event whose change was never found.
     pub fn fail_numberless(&self, job: &QueuedJob, holder: Holder, problem: Problem) -> Stored<()> {
-        self.atomically(|| {
+        self.in_project(job.project(), || {
             self.let_go(job, holder)?;
             self.schedule_numberless(job.event, Schedule::Failed(Failure { at: clock::now(), problem, is_sites: true }))
         })
@@ -163,7 +171,7 @@ impl Store {
     /// Ends a turn at a job that must wait as `job.tries` says.
     pub fn put_off(&self, job: &QueuedJob, holder: Holder) -> Stored<()> {
         let Tries { status, due, since, failures, problem, is_limited } = &job.tries;
-        self.atomically(|| {
+        self.in_project(job.project(), || {
             let (_, key) = self.let_go(job, holder)?;
             self.run(
                 "UPDATE jobs SET status = ?1, due = ?2, since = ?3, failures = ?4, problem = ?5, is_limited = ?6,
@@ -188,12 +196,12 @@ impl Store {
             "{SELECT} WHERE ordering_key = (SELECT ordering_key FROM jobs WHERE id = ?1) AND holds_place AND j.id < ?1
              ORDER BY j.id LIMIT 1"
         );
-        self.row(&sql, [id.0], read_job)
+        self.row(&sql, params![id.0], read_job)
     }
 
     pub fn job(&self, id: JobId) -> Stored<QueuedJob> {
-        let found = self.row(&format!("{SELECT} WHERE j.id = ?"), [id.0], read_job)?;
-        found.ok_or_else(|| StoreError(format!("job {} is gone", id.0)))
+        let found = self.row(&format!("{SELECT} WHERE j.id = ?"), params![id.0], read_job)?;
+        found.ok_or_else(|| StoreError::new(format!("job {} is gone", id.0)))
     }
 
     /// What to call a job in the log.
@@ -203,39 +211,44 @@ impl Store {
     }
 
     pub fn jobs_of(&self, event: EventId) -> Stored<Vec<QueuedJob>> {
-        self.rows(&format!("{SELECT} WHERE event = ? ORDER BY j.id"), [event.0], read_job)
+        self.rows(&format!("{SELECT} WHERE event = ? ORDER BY j.id"), params![event.0], read_job)
     }
 
     /// The jobs that are open, or failed after `since`, oldest first.
     pub fn unfinished(&self, since: Time) -> Stored<Vec<QueuedJob>> {
-        self.rows(&format!("{SELECT} WHERE status != 'failed' OR since > ? ORDER BY j.id"), [since.0], read_job)
+        self.rows(&format!("{SELECT} WHERE status != 'failed' OR since > ? ORDER BY j.id"), params![since.0], read_job)
     }
 
     /// The changes of a project that wait for a mirror to have a merge.
     pub fn awaiting_merge(&self, project: &str) -> Stored<Vec<ChangeKey>> {
         let sql = format!(
-            "{SELECT} WHERE status IN ('waiting', 'parked') AND kind = 'discover' AND c.project = ?
-               AND state ->> 'status' = 'merged' GROUP BY c.id"
+            r#"{SELECT} WHERE status IN ('waiting', 'parked') AND kind = 'discover' AND c.project = ?
+                 AND state LIKE '%"status":"merged"%' ORDER BY c.id"#
         );
-        Ok(self.rows(&sql, [project], read_job)?.into_iter().filter_map(|job| job.change).collect())
+        let mut keys: Vec<_> =
+            self.rows(&sql, params![project], read_job)?.into_iter().filter_map(|job| job.change).collect();
+        keys.dedup();
+        Ok(keys)
     }
 
     pub fn has_work(&self) -> Stored<bool> {
-        self.exists(&format!("SELECT 1 FROM jobs WHERE {OPEN}"), [])
+        self.exists(&format!("SELECT 1 FROM jobs WHERE {OPEN}"), params![])
     }
 
     pub fn has_parked(&self) -> Stored<bool> {
-        self.exists("SELECT 1 FROM jobs WHERE status = 'parked'", [])
+        self.exists("SELECT 1 FROM jobs WHERE status = 'parked'", params![])
     }
 
     pub fn unpark(&self, now: Time) -> Stored<()> {
-        self.run("UPDATE jobs SET due = ?, failures = 0 WHERE status = 'parked' AND holder IS NULL", [now.0]).map(drop)
+        let sql = "UPDATE jobs SET due = ?, failures = 0
+                   WHERE id IN (SELECT id FROM jobs WHERE status = 'parked' AND holder IS NULL FOR UPDATE SKIP LOCKED)";
+        self.run(sql, params![now.0]).map(drop)
     }
 
     /// Makes a job due now, with a fresh allowance of time. False if someone is on it.
     pub fn hurry(&self, id: JobId, now: Time) -> Stored<bool> {
         let sql = "UPDATE jobs SET status = 'waiting', due = ?1, since = ?1, failures = 0, problem = NULL
                    WHERE id = ?2 AND holder IS NULL";
-        Ok(self.run(sql, [now.0, id.0])? > 0)
+        Ok(self.run(sql, params![now.0, id.0])? > 0)
     }
 }

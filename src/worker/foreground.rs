@@ -33,7 +33,7 @@ pub async fn deliver(store: &Rc<Store>, event: EventId, config: Config, mode: Mo
         loop {
             // Asked first: what frees us between the two questions is then found by the claim.
             let will_move = !executor.is_busy() && store.is_about_to_move(event)?;
-            store.claim(holder, kinds, clock::now())?.into_iter().for_each(|ticket| executor.turns.push(ticket));
+            store.claim(holder, kinds, &[], clock::now())?.into_iter().for_each(|ticket| executor.turns.push(ticket));
             executor.fill(|ticket| handlers::run(store.clone(), setup.clone(), holder, ticket.id));
             let is_idle = !executor.is_busy();
             if is_idle && (!will_move || clock::now() > began + LONGEST_WAIT) {

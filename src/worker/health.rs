@@ -20,6 +20,8 @@ const ERRORS_SHOWN: usize = 10;
 #[derive(Default, Serialize)]
 pub struct Health {
     pub worker_pid: Option<u32>,
+    /// The workers of a shared store.
+    pub nodes: Vec<Node>,
     pub queue: Queue,
     pub oldest_wait_seconds: u64,
     /// In the last day.
@@ -29,6 +31,16 @@ pub struct Health {
     pub last_errors: Vec<LastError>,
     /// None means healthy.
     pub problems: Vec<Problem>,
+}
+
+#[derive(Serialize)]
+pub struct Node {
+    pub name: String,
+    pub pid: u32,
+    pub alive: bool,
+    pub last_heard: String,
+    /// Those that it has claimed.
+    pub jobs: u32,
 }
 
 /// Open jobs.
@@ -103,7 +115,9 @@ impl Health {
             health.last_errors.push(last_error(&store, job)?);
         }
 
-        let (is_orphaned, parked) = (health.worker_pid.is_none() && !census.is_empty(), health.queue.parked);
+        health.add_nodes(&store, paths)?;
+        let has_worker = health.worker_pid.is_some() || health.nodes.iter().any(|node| node.alive);
+        let (is_orphaned, parked) = (!has_worker && !census.is_empty(), health.queue.parked);
         let is_late = |job: &QueuedJob| {
             job.kind == Kind::Post && job.tries.status != Status::Failed && now.since(job.tries.since) > STUCK_AFTER
         };
@@ -138,6 +152,23 @@ impl Health {
             "run `g2p catch-up --since 1d`, then remove that file",
         );
         Ok(health)
+    }
+
+    fn add_nodes(&mut self, store: &Store, paths: &Paths) -> Stored<()> {
+        for node in store.nodes()? {
+            let last_heard = clock::to_wall(node.last_heard).to_string();
+            if !node.is_alive {
+                let message = format!("the worker of {} has been silent since {last_heard}", node.name);
+                let hint = "start it again, since events may wait in its inbox; the others have taken over its jobs";
+                self.problems.push(Problem::failed(message, hint));
+            }
+            self.nodes.push(Node { name: node.name, pid: node.pid, alive: node.is_alive, last_heard, jobs: node.jobs });
+        }
+        if store.is_shared() && Store::file(paths).exists() {
+            let message = format!("{} has not been moved into the shared store", Store::file(paths).display());
+            self.problems.push(Problem::failed(message, "run `g2p migrate`"));
+        }
+        Ok(())
     }
 }
 

@@ -26,12 +26,12 @@ use crate::config::stamp::Stamps;
 use crate::handlers::{self, Mode, Setup, sweep};
 use crate::http::{Http, RequestError};
 use crate::problem::Problem;
+use crate::queue::Kind;
 use crate::queue::executor::Executor;
-use crate::queue::{Kind, Ticket};
 use crate::site::locate;
 use crate::sources::inbox::{self, Reader};
 use crate::sources::ingest;
-use crate::store::{Holder, Store, StoreError};
+use crate::store::{HEARTBEAT, Holder, Store, StoreError};
 use crate::time::{HOUR, SECOND, Time};
 use crate::wake::{self, Call, WORKER_LOCK};
 use crate::{clock, logging};
@@ -42,6 +42,8 @@ const IDLE_LIFE: Duration = Duration::from_mins(5);
 const IDLE_TICK: Duration = Duration::from_secs(30);
 /// A drain stays for retries that are due this soon.
 const DRAIN_HORIZON: Duration = Duration::from_secs(5);
+/// How often a worker looks again at due jobs that it has left to others.
+const CROWDED_TICK: Duration = Duration::from_millis(100);
 const DRAIN_TICK: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,7 +63,7 @@ pub enum Ending {
     Idle {
         relied_on: bool,
     },
-    /// The program's file has been replaced.
+    /// The program's file has been replaced, or the settings name another store.
     Upgraded,
     /// Another worker is on the job.
     NotNeeded,
@@ -70,22 +72,32 @@ pub enum Ending {
 pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending, Problem> {
     let listen =
         |kind| signal(kind).map_err(|error| Problem::failed(format!("cannot catch signals: {error}"), "try again"));
-    let signals = [listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?];
+    let mut signals = [listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?];
     let Some((mut lock, relied_on)) = lock::take(paths, style).await? else { return Ok(Ending::NotNeeded) };
     let _ = lock.set_len(0).and_then(|()| writeln!(lock, "{}", std::process::id()));
     logging::keep_worker_log(paths.worker_log());
-    let store = match Store::open_as_worker(paths) {
-        Ok(store) => Rc::new(store),
-        Err(error) => {
-            let problem = Problem::from(error);
-            tracing::error!(logger = "store", "{problem}; delivering directly, with no retry");
-            direct::deliver_inbox(paths).await?;
-            return Err(problem);
+    let store = loop {
+        match Store::open_as_worker(paths).map_err(Problem::from) {
+            Ok(store) => break Rc::new(store),
+            Err(problem) if !Store::is_a_node(paths) => {
+                tracing::error!(logger = "store", "{problem}; delivering directly, with no retry");
+                direct::deliver_inbox(paths).await?;
+                return Err(problem);
+            }
+            // Alone, this machine cannot know what the others have started. It waits for its settings to be mended.
+            Err(problem) if style == Style::Drain => return Err(problem),
+            Err(problem) => tracing::error!(logger = "store", "{problem}"),
+        }
+        if is_stopped_within(5 * SECOND, &mut signals).await {
+            return Ok(Ending::Stopped);
         }
     };
     let mut worker = Worker {
         executor: Executor::default(),
         services: Services::default(),
+        holder: None,
+        next_beat: Time::default(),
+        next_announcement: Time::default(),
         inbox: Reader::default(),
         sweep: None,
         last_sweep: clock::now(),
@@ -115,6 +127,10 @@ struct Worker<'a> {
     http: Rc<Http>,
     executor: Executor,
     services: Services,
+    /// `None` until it has enlisted.
+    holder: Option<Holder>,
+    next_beat: Time,
+    next_announcement: Time,
     inbox: Reader,
     sweep: Option<JoinHandle<()>>,
     last_sweep: Time,
@@ -141,47 +157,57 @@ impl Worker<'_> {
                 Ok(Ending::Idle { .. })
                     if !inbox::is_empty(self.paths) || self.store.has_due(&[Kind::Admit], clock::now())? => {}
                 Ok(Ending::Idle { .. }) if self.style == Style::Background && self.store.has_work()? => {}
-                Ok(ending) => return stopped.map(|()| ending),
+                Ok(ending) => {
+                    stopped?;
+                    self.holder.map_or(Ok(()), |holder| self.store.resign(holder))?;
+                    return Ok(ending);
+                }
                 Err(problem) if self.style == Style::Drain || self.is_displaced() => return Err(problem),
                 Err(problem) => {
                     tracing::error!("{problem}");
-                    let [terminate, interrupt] = &mut self.signals;
-                    tokio::select! {
-                        () = tokio::time::sleep(5 * SECOND) => {}
-                        _ = terminate.recv() => return Ok(Ending::Stopped),
-                        _ = interrupt.recv() => return Ok(Ending::Stopped),
+                    let pause = if self.store.is_shared() { SECOND } else { 5 * SECOND };
+                    if is_stopped_within(pause, &mut self.signals).await {
+                        return Ok(Ending::Stopped);
                     }
                     drop(pipe);
-                    // The administrator may have put a new store in the sick one's place.
-                    self.store = Rc::new(Store::open_as_worker(self.paths)?);
-                    (self.inbox, self.stamps) = (Reader::default(), None);
+                    self.inbox = Reader::default();
+                    if !self.store.is_shared() {
+                        // The administrator may have put a new store in the sick one's place.
+                        self.store = Rc::new(Store::open_as_worker(self.paths)?);
+                        self.stamps = None;
+                    }
                 }
             }
         }
     }
 
     async fn serve(&mut self, pipe: &Receiver) -> Result<Ending, Problem> {
-        self.store.release(Holder::Worker)?;
+        // First, so that the services run while a shared store is down.
+        if let Some(ending) = self.check_files()? {
+            return Ok(ending);
+        }
+        let holder = self.store.enlist(self.paths)?;
+        self.holder = Some(holder);
         let began = clock::now();
         let (mut last_busy, mut was_called) = (began, false);
         loop {
-            self.take_inbox()?;
-            let now = clock::now();
-            self.store.end_expired_leases(now)?;
-            let tickets = self.claim(began, now)?;
             // A new event, and what `g2p retry` calls us for, always meet the files as they are now.
-            let has_news = std::mem::take(&mut was_called) | tickets.iter().any(|ticket| ticket.kind == Kind::Admit);
-            tickets.into_iter().for_each(|ticket| self.executor.turns.push(ticket));
-            if (has_news || self.stamps.is_none() || self.files_checked.elapsed() >= SECOND)
+            let has_news = std::mem::take(&mut was_called) || !inbox::is_all_read(self.paths, &self.inbox);
+            if (has_news || self.files_checked.elapsed() >= SECOND)
                 && let Some(ending) = self.check_files()?
             {
                 return Ok(ending);
             }
-            self.executor
-                .fill(|ticket| handlers::run(self.store.clone(), self.setup.clone(), Holder::Worker, ticket.id));
+            self.take_inbox()?;
+            let now = clock::now();
+            let has_claimed = self.claim(holder, began, now)?;
+            self.executor.fill(|ticket| handlers::run(self.store.clone(), self.setup.clone(), holder, ticket.id));
             let mut alarm = self.next_due(now)?.unwrap_or(now + IDLE_TICK);
             alarm = alarm.min(now + if self.store.has_parked()? { SECOND } else { IDLE_TICK });
             alarm = alarm.min(self.sweep_when_due(now).unwrap_or(alarm));
+            if self.store.is_shared() {
+                alarm = self.share_work(holder, alarm, has_claimed, now)?;
+            }
             if !self.executor.is_busy() || self.inbox.has_read_much() {
                 self.flush()?;
             }
@@ -212,6 +238,7 @@ impl Worker<'_> {
                         return Ok(Ending::NotNeeded);
                     }
                 }
+                () = self.store.announced() => {}
                 () = tokio::time::sleep(alarm.since(clock::now())) => {}
                 _ = terminate.recv() => return Ok(Ending::Stopped),
                 _ = interrupt.recv() => return Ok(Ending::Stopped),
@@ -219,20 +246,41 @@ impl Worker<'_> {
         }
     }
 
-    /// A drain polls each run once at most. With many runs, it would otherwise never end.
-    fn claim(&self, began: Time, now: Time) -> Result<Vec<Ticket>, Problem> {
-        if self.style != Style::Drain {
-            return Ok(self.store.claim(Holder::Worker, &Kind::ALL, now)?);
+    /// Says whether it has claimed anything.
+    fn claim(&mut self, holder: Holder, began: Time, now: Time) -> Result<bool, Problem> {
+        self.store.end_expired_leases(now)?;
+        let crowded = if self.store.is_shared() { self.executor.turns.crowded() } else { Vec::new() };
+        // A drain polls each run once at most. With many runs, it would otherwise never end.
+        let is_drain = self.style == Style::Drain;
+        let kinds: &[Kind] = if is_drain { &Kind::ALL_BUT_POLLS } else { &Kind::ALL };
+        let mut tickets = self.store.claim(holder, kinds, &crowded, now)?;
+        if is_drain {
+            tickets.extend(self.store.claim(holder, &[Kind::Poll], &crowded, began)?);
         }
-        let mut tickets = self.store.claim(Holder::Worker, &Kind::ALL_BUT_POLLS, now)?;
-        tickets.extend(self.store.claim(Holder::Worker, &[Kind::Poll], began)?);
-        Ok(tickets)
+        let has_claimed = !tickets.is_empty();
+        tickets.into_iter().for_each(|ticket| self.executor.turns.push(ticket));
+        Ok(has_claimed)
+    }
+
+    /// Keeps our lease, and tells the other workers of what is due and has no room here. Returns the next alarm.
+    fn share_work(&mut self, holder: Holder, alarm: Time, has_claimed: bool, now: Time) -> Result<Time, Problem> {
+        // The second case is a step back of the database's clock.
+        if now >= self.next_beat || now + HEARTBEAT < self.next_beat {
+            self.store.beat(holder)?;
+            self.next_beat = clock::now() + HEARTBEAT;
+            return Ok(now);
+        }
+        if alarm <= now && now >= self.next_announcement {
+            self.store.announce()?;
+            self.next_announcement = now + CROWDED_TICK;
+        }
+        Ok(if alarm <= now && !has_claimed { now + CROWDED_TICK } else { alarm.min(self.next_beat) })
     }
 
     async fn stop(&mut self) -> Result<(), Problem> {
         self.executor.stop().await;
         self.sweep.take().inspect(JoinHandle::abort);
-        self.store.release(Holder::Worker)?;
+        self.holder.map_or(Ok(()), |holder| self.store.release(holder))?;
         self.flush()
     }
 
@@ -279,7 +327,9 @@ impl Worker<'_> {
     fn is_finished(&self, now: Time) -> Result<bool, Problem> {
         Ok(match self.style {
             Style::Service => false,
-            Style::Background => !self.services.are_running() && !self.store.has_work()?,
+            // It may be needed to take over from another machine.
+            Style::Background if self.store.is_shared() || self.services.are_running() => false,
+            Style::Background => !self.store.has_work()?,
             Style::Drain => {
                 let (kinds, horizon) = ([Kind::Admit, Kind::Discover, Kind::Start, Kind::Post], now + DRAIN_HORIZON);
                 !self.store.has_due(&kinds, horizon)?
@@ -305,6 +355,9 @@ impl Worker<'_> {
         if self.stamps.as_ref().is_some_and(|stamps| !stamps.changed()) && self.setup.is_ok() {
             return Ok(None);
         }
+        if self.store.is_outdated(self.paths) {
+            return Ok(Some(Ending::Upgraded));
+        }
         let (began, paths) = (clock::wall(), self.paths.again());
         if let Ok(ini) = Ini::read(&paths.ini()) {
             logging::configure(&ini);
@@ -327,10 +380,18 @@ impl Worker<'_> {
             if self.style != Style::Drain {
                 self.services.configure(self.paths, &self.store, setup);
             }
-            self.store.unpark(clock::now())?;
             self.executor.turns.resume();
+            self.store.unpark(clock::now())?;
         }
         Ok(None)
+    }
+}
+
+async fn is_stopped_within(pause: Duration, [terminate, interrupt]: &mut [Signal; 2]) -> bool {
+    tokio::select! {
+        () = tokio::time::sleep(pause) => false,
+        _ = terminate.recv() => true,
+        _ = interrupt.recv() => true,
     }
 }
 

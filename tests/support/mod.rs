@@ -8,11 +8,13 @@ pub mod github;
 mod gitlab;
 pub mod home;
 pub mod hook_call;
+pub mod postgres;
 pub mod recorded;
 pub mod repo;
 pub mod run;
 pub mod server;
 pub mod site;
+pub mod storm;
 pub mod world;
 
 use std::time::{Duration, Instant};

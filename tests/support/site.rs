@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::Utc;
@@ -10,9 +11,9 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
 
-use super::eventually;
 use super::home::{Home, INI, REPLICATION, Ran, STATE, program};
 use super::world::{Change, TOKEN, World, commit};
+use super::{eventually, postgres};
 
 pub const REPO: &str = "acme/tools-widget";
 pub const REMOTE: &str =
@@ -24,7 +25,9 @@ pub const ACCOUNT: &str = "[gerrit]\nusername = ci\npassword = gerrit-password\n
 
 pub struct Site {
     pub home: Home,
-    pub world: World,
+    pub world: Arc<World>,
+    /// The URL of a shared store.
+    pub database: Option<String>,
 }
 
 /// A hook call, not yet made.
@@ -35,10 +38,25 @@ pub struct Call<'a> {
 }
 
 impl Site {
-    /// With one mirror on GitHub that has these workflows.
+    /// With one mirror on GitHub that has these workflows. `.ci/cluster` has the same tests use PostgreSQL.
     pub fn with(workflows: &[&str]) -> Self {
-        let site = Self { home: Home::new(), world: World::new() };
-        site.world.repo(REPO, workflows);
+        let server = std::env::var("G2P_TEST_POSTGRES").ok();
+        Self::using(server.as_deref().map(postgres::new_database), workflows)
+    }
+
+    pub fn using(database: Option<String>, workflows: &[&str]) -> Self {
+        let world = World::new();
+        world.repo(REPO, workflows);
+        Self::in_world(Arc::new(world), database)
+    }
+
+    /// Another primary of the same site.
+    pub fn node(&self) -> Self {
+        Self::in_world(self.world.clone(), self.database.clone())
+    }
+
+    fn in_world(world: Arc<World>, database: Option<String>) -> Self {
+        let site = Self { home: Home::new(), world, database };
         site.configure("");
         site.replicate(REMOTE);
         site
@@ -47,10 +65,11 @@ impl Site {
     /// Later lines of an ini file override earlier ones.
     pub fn configure(&self, extra: &str) {
         let url = self.world.url();
+        let store = self.database.as_ref().map(|url| format!("[store]\nurl = {url}\n")).unwrap_or_default();
         let ini = format!(
             "[mapping \"comment-added\"]\nrecheck = verify\nremerge = merge\n\
              [github.com]\ntoken = {TOKEN}\napi_url = {url}/github\n\
-             [gitlab.com]\ntoken = {TOKEN}\napi_url = {url}/gitlab/api/v4\n{extra}\n"
+             [gitlab.com]\ntoken = {TOKEN}\napi_url = {url}/gitlab/api/v4\n{extra}\n{store}"
         );
         let draft = self.home.write("config/draft", ini.replace("@URL@", &url));
         fs::set_permissions(&draft, fs::Permissions::from_mode(0o600)).unwrap();
@@ -202,6 +221,9 @@ impl Site {
     /// Stops the worker, and puts the clock forward for the programs that start from now on.
     pub fn pass_time(&self, span: Duration) {
         self.kill_workers();
+        if let Some(database) = &self.database {
+            return postgres::pass_time(database, span);
+        }
         let sql = "UPDATE facts SET value = json_set(value, '$.offset', (value ->> 'offset') + ?) WHERE name = 'clock'";
         assert_eq!(self.store().execute(sql, [span.as_millis() as i64]).unwrap(), 1);
     }

@@ -77,6 +77,8 @@ pub enum Input {
     Voted {
         label: String,
     },
+    /// A worker that had lost the job may have voted all the same.
+    VoteInDoubt,
     Commenting(CommentId),
     Commented(CommentId),
     FindingsDone(EventId),
@@ -182,6 +184,7 @@ impl Decision {
             Input::CancelSent(attempt, timing) => self.cancel_sent(attempt, timing),
             Input::LookedToVote(look) => self.looked_to_vote(&look),
             Input::Voted { label } => self.voted(&label),
+            Input::VoteInDoubt => self.doubt_vote(),
             Input::Commenting(comment) => self.commenting(comment),
             Input::Commented(comment) => self.commented(comment),
             Input::FindingsDone(event) => self.findings_done(event),

@@ -56,10 +56,9 @@ impl Decision {
     pub(super) fn voted(&mut self, label: &str) {
         let vote = &mut self.state.vote;
         let Some(ballot) = vote.sending.take() else { return };
-        vote.may_send = false;
         vote.cast = Some(ballot.clone());
         // Between our look and our vote the change may have moved, and the vote would then stand on the new branch.
-        vote.is_unconfirmed = true;
+        vote.is_unconfirmed = std::mem::take(&mut vote.may_send);
         if let Some(index) = self.state.requests.iter().rposition(|it| it.notice.patchset == Some(ballot.patchset)) {
             let text = match ballot.value {
                 0 => format!("cleared the vote on {label}"),
@@ -67,6 +66,15 @@ impl Decision {
             };
             self.info(index, text);
         }
+    }
+
+    /// Only what Gerrit shows at a new look counts, whatever is under way.
+    pub(super) fn doubt_vote(&mut self) {
+        self.state.known_at = self.now;
+        let vote = &mut self.state.vote;
+        vote.agreed = None;
+        vote.may_send = false;
+        vote.is_unconfirmed = false;
     }
 
     pub(super) fn commenting(&mut self, id: CommentId) {

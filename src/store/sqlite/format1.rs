@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
-use rusqlite::{Row, params};
 use serde::Deserialize;
 
-use super::{ReceivedEvent, Store, Stored, from_json};
 use crate::clock;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState, Outcome};
 use crate::domain::change::{ChangeState, ChangeStatus, Failure, Policy};
@@ -19,6 +17,8 @@ use crate::domain::request::{Discovery, Hold, Knowledge, Next, Phase, Request};
 use crate::domain::route::Route;
 use crate::domain::selection::{Choice, Purpose};
 use crate::problem::Problem;
+use crate::store::sql::{Row, params};
+use crate::store::{ReceivedEvent, Store, Stored};
 use crate::time::Time;
 
 const SELECT_EVENTS: &str = "SELECT id, record, record ->> '$.notice.author', role, reported FROM events_1";
@@ -29,7 +29,7 @@ struct OldEvent {
     /// `verifies` or `abandons`.
     role: Option<String>,
     /// 1 once its starts were told, 2 once its results were.
-    reported: u8,
+    reported: u32,
 }
 
 #[derive(Deserialize)]
@@ -89,10 +89,10 @@ impl Task {
     }
 }
 
-fn read_event(row: &Row) -> rusqlite::Result<OldEvent> {
-    let mut event = ReceivedEvent { id: EventId(row.get(0)?), ..from_json(row, 1)? };
+fn read_event(row: &Row) -> Stored<OldEvent> {
+    let mut event = ReceivedEvent { id: EventId(row.get(0)?), ..row.json(1)? };
     event.notice.actor.username = row.get(2)?;
-    Ok(OldEvent { event, extra: from_json(row, 1)?, role: row.get(3)?, reported: row.get(4)? })
+    Ok(OldEvent { event, extra: row.json(1)?, role: row.get(3)?, reported: row.get(4)? })
 }
 
 impl Store {
@@ -103,11 +103,11 @@ impl Store {
             "SELECT record ->> '$.notice.project', change FROM events_1 WHERE change IS NOT NULL GROUP BY 1, 2
                        ORDER BY min(iif(record ->> '$.notice.hook' = 'change-merged', id, NULL)), min(id)";
         let read_key = |row: &Row| Ok(ChangeKey { project: row.get(0)?, number: ChangeNumber(row.get(1)?) });
-        self.db.execute_batch("CREATE INDEX events_1_by_change ON events_1 (change)")?;
-        for key in self.rows(changes, [], read_key)? {
+        self.batch("CREATE INDEX events_1_by_change ON events_1 (change)")?;
+        for key in self.rows(changes, params![], read_key)? {
             self.convert_change(key, policy)?;
         }
-        for old in self.rows(&format!("{SELECT_EVENTS} WHERE change IS NULL"), [], read_event)? {
+        for old in self.rows(&format!("{SELECT_EVENTS} WHERE change IS NULL"), params![], read_event)? {
             self.insert_event(&old.event, None)?;
             for task in self.old_tasks(old.event.id)? {
                 let open = task.is_open().then(|| Schedule::At(clock::now()));
@@ -116,21 +116,21 @@ impl Store {
                 }
             }
         }
-        Ok(self.db.execute_batch("DROP TABLE events_1; DROP TABLE tasks; DROP TABLE cooldowns")?)
+        self.batch("DROP TABLE events_1; DROP TABLE tasks; DROP TABLE cooldowns")
     }
 
     fn old_tasks(&self, event: EventId) -> Stored<Vec<Task>> {
         self.rows(
             "SELECT id, status, due, since, trouble, work FROM tasks WHERE event = ? ORDER BY id",
-            [event.0],
+            params![event.0],
             |row| {
                 Ok(Task {
                     id: row.get(0)?,
                     status: row.get(1)?,
-                    due: row.get::<_, Option<i64>>(2)?.map(Time),
+                    due: row.get::<Option<i64>>(2)?.map(Time),
                     since: Time(row.get(3)?),
-                    problem: from_json(row, 4)?,
-                    work: from_json(row, 5)?,
+                    problem: row.json(4)?,
+                    work: row.json(5)?,
                 })
             },
         )

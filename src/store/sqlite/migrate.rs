@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use rusqlite::ErrorCode;
-
-use super::{BUSY_LIMIT, BUSY_PAUSE, Store, StoreError, Stored};
+use super::Sqlite;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::settings::Settings;
 use crate::domain::change::Policy;
+use crate::store::sql::params;
+use crate::store::{Store, StoreError, Stored};
 use crate::wake;
 
 /// Entry N takes the format from version N to N + 1. A released entry is never edited.
@@ -18,25 +18,27 @@ const UNMOVED_AFTER: Duration = Duration::from_secs(3);
 
 impl Store {
     fn version(&self) -> Stored<usize> {
-        let version: u32 = self.db.query_row("PRAGMA user_version", [], |row| row.get(0))?;
+        let version = self.number("PRAGMA user_version", params![])?.unwrap_or(0);
         if version as usize > MIGRATIONS.len() {
-            return Err(StoreError(format!("its format {version} is from a later release, which must be reinstalled")));
+            return Err(StoreError::new(format!(
+                "its format {version} is from a later release, which must be reinstalled"
+            )));
         }
         Ok(version as usize)
     }
 
-    pub(super) fn is_current(&self) -> Stored<bool> {
+    pub(in crate::store) fn is_current(&self) -> Stored<bool> {
         Ok(self.version()? == MIGRATIONS.len())
     }
 
     /// An earlier release's worker may be in the middle of a request, and must record its outcome first.
-    pub(super) fn migrate_beside_worker(&self, paths: &Paths) -> Stored<()> {
+    pub(in crate::store) fn migrate_beside_worker(&self, paths: &Paths) -> Stored<()> {
         if self.version()? == 0 {
             return self.migrate(Some(paths));
         }
         let (began, mut was_running) = (Instant::now(), false);
         while !self.is_current()? {
-            let lock = wake::try_lock(paths, wake::WORKER_LOCK).map_err(|problem| StoreError(problem.message))?;
+            let lock = wake::try_lock(paths, wake::WORKER_LOCK).map_err(|problem| StoreError::new(problem.message))?;
             if let Some(lock) = lock {
                 self.migrate(Some(paths))?;
                 drop(lock);
@@ -48,32 +50,25 @@ impl Store {
             let is_listening = wake::retire_earlier_release(paths);
             was_running |= is_listening;
             if began.elapsed() > if is_listening { UNMOVED_AFTER } else { wake::HANDOVER } {
-                return Err(StoreError(wake::EARLIER_WORKER.into()));
+                return Err(StoreError::new(wake::EARLIER_WORKER));
             }
             std::thread::sleep(Duration::from_millis(20));
         }
         Ok(())
     }
 
-    pub(super) fn migrate(&self, paths: Option<&Paths>) -> Stored<()> {
+    pub(in crate::store) fn migrate(&self, paths: Option<&Paths>) -> Stored<()> {
         if self.is_current()? {
             return Ok(());
         }
-        // Processes that switch the mode together are refused outright rather than made to wait.
-        let began = Instant::now();
-        while let Err(error) = self.db.execute_batch("PRAGMA journal_mode = WAL") {
-            if error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) || began.elapsed() > BUSY_LIMIT {
-                return Err(error.into());
-            }
-            std::thread::sleep(BUSY_PAUSE);
-        }
+        self.sqlite().map_or(Ok(()), Sqlite::use_write_ahead_log)?;
         self.atomically(|| {
             let version = self.version()?;
-            MIGRATIONS[version..].iter().try_for_each(|migration| self.db.execute_batch(migration))?;
+            MIGRATIONS[version..].iter().try_for_each(|migration| self.batch(migration))?;
             if version < 2 {
                 self.convert_format_1(paths.filter(|_| version == 1).map(policy).unwrap_or_default())?;
             }
-            Ok(self.db.execute_batch(&format!("PRAGMA user_version = {}", MIGRATIONS.len()))?)
+            self.batch(&format!("PRAGMA user_version = {}", MIGRATIONS.len()))
         })
     }
 }

@@ -1,0 +1,90 @@
+//! The fault storm with three workers, which are killed and frozen while the database restarts.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::Signal;
+
+use crate::support::postgres::Postgres;
+use crate::support::site::{Call, Site, signal};
+use crate::support::storm::{self, Storm};
+use crate::{primaries, start_worker};
+
+/// Well past a worker's lease.
+const FREEZE: Duration = Duration::from_secs(22);
+
+struct Cluster<'a> {
+    nodes: &'a [Site],
+    database: &'a Postgres,
+    strikes: AtomicUsize,
+    /// A worker's process, and since when.
+    frozen: Mutex<Option<(i32, Instant)>>,
+}
+
+impl Cluster<'_> {
+    fn thaw_after(&self, span: Duration) {
+        if let Some((worker, _)) = self.frozen.lock().unwrap().take_if(|(_, since)| since.elapsed() >= span) {
+            signal(worker, Signal::SIGCONT);
+        }
+    }
+}
+
+impl Storm for Cluster<'_> {
+    fn send(&self, _: usize, call: &Call) {
+        assert_eq!(call.by_gerrit().text(), "");
+    }
+
+    fn strike(&self, dice: &mut fastrand::Rng) -> Vec<Instant> {
+        std::thread::sleep(Duration::from_millis(dice.u64(500..2500)));
+        self.thaw_after(FREEZE);
+        let (node, mut frozen) = (&self.nodes[dice.usize(..self.nodes.len())], self.frozen.lock().unwrap());
+        let worker = node.status()["worker_pid"].as_i64().map(|pid| pid as i32);
+        let worker = worker.filter(|worker| frozen.is_none_or(|(other, _)| other != *worker));
+        let began = Instant::now();
+        match (self.strikes.fetch_add(1, Ordering::Relaxed) % 8, worker) {
+            (3, _) => {
+                self.database.down();
+                self.database.up();
+            }
+            (_, Some(worker)) if frozen.is_none() => {
+                signal(worker, Signal::SIGSTOP);
+                *frozen = Some((worker, began));
+            }
+            (_, Some(worker)) => signal(worker, Signal::SIGKILL),
+            (_, None) => drop(node.g2p(&["wake"])),
+        }
+        vec![began]
+    }
+
+    fn hurry(&self) -> Option<Instant> {
+        self.thaw_after(FREEZE);
+        self.nodes.iter().for_each(|node| drop(node.g2p(&["wake"])));
+        std::thread::sleep(Duration::from_millis(500));
+        None
+    }
+}
+
+fn survive(events: usize) {
+    let database = Postgres::start("", &[]);
+    let nodes: [Site; 3] = primaries(&database, "");
+    for node in &nodes {
+        node.configure(&storm::settings());
+        start_worker(node);
+    }
+    let cluster =
+        Cluster { nodes: &nodes, database: &database, strikes: AtomicUsize::new(0), frozen: Mutex::new(None) };
+    storm::run(&nodes, events, &cluster);
+    assert!(cluster.strikes.into_inner() > 3, "the database never restarted");
+}
+
+#[test]
+fn four_hundred_events_survive() {
+    survive(400);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn four_thousand_events_survive() {
+    survive(4000);
+}
