@@ -1,9 +1,31 @@
-//! Gerrit's event JSON, as our plugin passes it on. Unknown types and fields are ignored.
+//! Gerrit's event JSON, in the forms of stream-events and of the webhooks plugin. Unknown types and fields are ignored.
 
-use serde::Deserialize;
+use std::str::FromStr;
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use crate::domain::event::{ChangeId, ChangeKey, ChangeNumber, Hook, Notice, Patchset, Person};
+use crate::text::{excerpt, one_line};
+use crate::time::Time;
+
+/// Of a project or a branch.
+const MAX_NAME_BYTES: usize = 1000;
+/// The members that are read. Others may hold secrets, such as a token in `targetUri`.
+const USED: [&str; 11] = [
+    "type",
+    "eventCreatedOn",
+    "change",
+    "patchSet",
+    "uploader",
+    "author",
+    "comment",
+    "newRev",
+    "project",
+    "ref",
+    "status",
+];
 
 #[derive(Debug)]
 pub enum GerritEvent {
@@ -21,6 +43,8 @@ pub enum GerritEvent {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct ChangeEvent {
+    /// In seconds.
+    event_created_on: Option<u32>,
     change: Change,
     patch_set: Option<PatchSet>,
     uploader: Option<Person>,
@@ -31,8 +55,11 @@ struct ChangeEvent {
 
 #[derive(Deserialize)]
 struct Change {
+    #[serde(deserialize_with = "name")]
     project: String,
+    #[serde(deserialize_with = "name")]
     branch: String,
+    #[serde(deserialize_with = "number")]
     number: ChangeNumber,
     url: Option<String>,
     #[serde(default)]
@@ -41,6 +68,7 @@ struct Change {
 
 #[derive(Deserialize)]
 struct PatchSet {
+    #[serde(deserialize_with = "number")]
     number: Patchset,
     revision: String,
     kind: Option<String>,
@@ -48,21 +76,51 @@ struct PatchSet {
 
 #[derive(Deserialize)]
 struct Replicated {
+    #[serde(deserialize_with = "name")]
     project: String,
     r#ref: String,
     status: String,
 }
 
+/// The webhooks plugin may write a project as `{"name": …}`.
+fn name<'a, D: Deserializer<'a>>(input: D) -> Result<String, D::Error> {
+    let value = Value::deserialize(input)?;
+    let name = value.as_str().or(value["name"].as_str()).unwrap_or_default();
+    if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
+        let rule =
+            format!("a project or branch must be 1 to {MAX_NAME_BYTES} bytes of text without control characters");
+        return Err(D::Error::custom(rule));
+    }
+    Ok(name.to_owned())
+}
+
+/// Old releases of Gerrit write numbers as strings.
+fn number<'a, D: Deserializer<'a>, T: FromStr>(input: D) -> Result<T, D::Error> {
+    let value = Value::deserialize(input)?;
+    let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+    text.parse().map_err(|_| D::Error::custom("a `number` must be a whole number from 1"))
+}
+
+pub fn drop_unused(json: &mut Value) {
+    let Some(members) = json.as_object_mut() else { return };
+    members.retain(|name, _| USED.contains(&name.as_str()));
+    if let Some(change) = members.get_mut("change").and_then(Value::as_object_mut) {
+        change.remove("commitMessage");
+    }
+}
+
 /// `account` is the number of whoever acted, which the JSON does not hold. An error says what is wrong.
 pub fn read(json: &Value, account: Option<u32>) -> Result<GerritEvent, String> {
     let kind = json["type"].as_str().ok_or("it has no `type`")?;
-    let change_event = || ChangeEvent::deserialize(json).map_err(|error| format!("in a {kind} event: {error}"));
+    let explain =
+        |error: serde_json::Error| format!("in a {kind} event: {}", excerpt(&one_line(&error.to_string()), 200));
+    let change_event = || ChangeEvent::deserialize(json).map_err(explain);
     let key = |event: ChangeEvent| ChangeKey { project: event.change.project, number: event.change.number };
     Ok(match (kind, Hook::ALL.into_iter().find(|hook| hook.name() == kind)) {
         (_, Some(Hook::ChangeDeleted)) => GerritEvent::Deleted(key(change_event()?)),
         (_, Some(hook)) => GerritEvent::Notice(Box::new(notice(hook, change_event()?, account)?)),
         ("wip-state-changed" | "private-state-changed", _) => GerritEvent::Hint(key(change_event()?)),
-        ("ref-replicated", _) => replicated(Replicated::deserialize(json).map_err(|error| error.to_string())?),
+        ("ref-replicated", _) => replicated(Replicated::deserialize(json).map_err(explain)?),
         _ => GerritEvent::Other,
     })
 }
@@ -76,6 +134,7 @@ fn notice(hook: Hook, event: ChangeEvent, account: Option<u32>) -> Result<Notice
     let id = ChangeId::of(&change.project, change.number);
     let mut notice = Notice {
         url: change.url,
+        happened: event.event_created_on.map(|seconds| Time(i64::from(seconds) * 1000)),
         patchset: Some(patchset.number),
         kind: patchset.kind,
         branch_tip: event.new_rev.and_then(|tip| tip.parse().ok()),

@@ -19,7 +19,7 @@ use serde_json::Value;
 
 use crate::clock;
 use crate::config::paths::Paths;
-use crate::domain::event::ChangeKey;
+use crate::domain::event::{ChangeKey, Origin};
 use crate::store::ReceivedEvent;
 use crate::time::Time;
 
@@ -39,9 +39,19 @@ pub struct Entry {
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Content {
-    Hook { event: Box<ReceivedEvent> },
-    Deleted { deleted: ChangeKey },
-    Plugin { received: Time, gerrit: Value, account: Option<u32> },
+    Hook {
+        event: Box<ReceivedEvent>,
+    },
+    Deleted {
+        deleted: ChangeKey,
+    },
+    /// Our plugin names no origin.
+    Json {
+        received: Time,
+        gerrit: Value,
+        account: Option<u32>,
+        origin: Option<Origin>,
+    },
 }
 
 /// A line of the inbox, with its entry or with what is wrong with it.
@@ -87,7 +97,15 @@ pub fn is_empty(paths: &Paths) -> bool {
 
 /// The entry is on disk when this returns.
 pub fn append(paths: &Paths, entry: &Entry) -> io::Result<()> {
-    let (path, bytes) = (file(paths), entry.encode());
+    append_all(paths, std::slice::from_ref(entry))
+}
+
+/// With one sync for all.
+pub fn append_all(paths: &Paths, entries: &[Entry]) -> io::Result<()> {
+    if entries.is_empty() {
+        return Ok(());
+    }
+    let (path, bytes) = (file(paths), entries.iter().flat_map(Entry::encode).collect::<Vec<_>>());
     let mut inbox = match OpenOptions::new().append(true).open(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             paths.create_state()?;

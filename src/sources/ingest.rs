@@ -64,10 +64,15 @@ impl<'a> Pass<'a> {
     }
 
     fn interpret(&self, content: Content) -> Result<Incoming, String> {
-        let (received, event) = match content {
-            Content::Hook { event } => return Ok(Incoming::Event(event)),
+        let (received, origin, event) = match content {
+            Content::Hook { mut event } => {
+                event.notice.happened = Some(event.received);
+                return Ok(Incoming::Event(event));
+            }
             Content::Deleted { deleted } => return Ok(Incoming::Signal(deleted, Input::Deleted)),
-            Content::Plugin { received, gerrit, account } => (received, gerrit_json::read(&gerrit, account)?),
+            Content::Json { received, gerrit, account, origin } => {
+                (received, origin.unwrap_or(Origin::Plugin), gerrit_json::read(&gerrit, account)?)
+            }
         };
         Ok(match event {
             GerritEvent::Notice(notice) => {
@@ -75,7 +80,7 @@ impl<'a> Pass<'a> {
                 match super::trigger(&notice, ini) {
                     Ok(None) => Incoming::Nothing,
                     trigger => {
-                        let event = ReceivedEvent::new(*notice, trigger.ok().flatten(), Origin::Plugin);
+                        let event = ReceivedEvent::new(*notice, trigger.ok().flatten(), origin);
                         Incoming::Event(Box::new(ReceivedEvent { received, ..event }))
                     }
                 }

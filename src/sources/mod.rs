@@ -1,9 +1,12 @@
 //! Where events come from, and their way into the store.
 
+mod accept;
 mod gerrit_json;
 pub mod hook_args;
 pub mod inbox;
 pub mod ingest;
+
+pub use accept::{Accepted, MAX_MESSAGE_BYTES, accept, accept_all};
 
 use crate::config::ini::Ini;
 use crate::config::settings;

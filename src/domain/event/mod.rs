@@ -10,6 +10,8 @@ pub use ids::{ChangeId, ChangeKey, ChangeNumber, ChangeUrl, Patchset, Revision, 
 pub use person::Person;
 use serde::{Deserialize, Serialize};
 
+use crate::time::Time;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Hook {
@@ -66,6 +68,13 @@ pub enum Origin {
     /// A hook that Gerrit started.
     Gerrit,
     Plugin,
+    /// `gerrit stream-events`
+    Stream,
+    Broker,
+    /// Gerrit's webhooks plugin.
+    Webhook,
+    /// `g2p ingest`
+    Ingest,
     CatchUp,
     Shell,
 }
@@ -74,6 +83,11 @@ impl Origin {
     /// It tells of something that happened in Gerrit, and so may also come by another way.
     pub fn is_gerrits(self) -> bool {
         self != Self::Shell
+    }
+
+    /// It brings Gerrit's event JSON, whose time is the same by every such way.
+    pub fn brings_json(self) -> bool {
+        matches!(self, Self::Plugin | Self::Stream | Self::Broker | Self::Webhook | Self::Ingest)
     }
 }
 
@@ -103,6 +117,12 @@ pub struct Notice {
     /// Tells one comment from another once its text is gone.
     #[serde(default)]
     pub digest: u32,
+    /// On the wall clock: the time in the event's JSON, else that of its message on the change, else of its hook.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub happened: Option<Time>,
+    /// The id of a comment's message on the change, once catching up has come across it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub message_id: Option<String>,
     /// A filter asked for outright, in place of a keyword.
     pub filter: Option<String>,
     /// From `g2p dispatch`, whose user holds the tokens and needs no permission.
@@ -140,6 +160,8 @@ impl Notice {
             actor: Person::default(),
             owner: String::new(),
             digest: 0,
+            happened: None,
+            message_id: None,
             comment: None,
             filter: None,
             by_administrator: false,
