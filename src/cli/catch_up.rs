@@ -6,16 +6,14 @@ use super::output;
 use crate::clock;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::domain::event::{Hook, Notice, Origin};
-use crate::gerrit::{Change, Gerrit, Status};
-use crate::handlers::sweep;
+use crate::handlers::catch_up::CatchUp;
 use crate::http::Http;
 use crate::problem::{Exit, Problem};
 use crate::queue::executor::block_on;
 use crate::site::locate;
 use crate::sources::ingest;
-use crate::store::{KEPT_FOR, ReceivedEvent, Store, StoreError, Stored};
-use crate::time::{Time, parse_span};
+use crate::store::{KEPT_FOR, Store};
+use crate::time::parse_span;
 use crate::wake;
 
 /// Queue the patch sets and merges that Gerrit never told us about
@@ -30,6 +28,9 @@ pub struct Args {
     /// How far to look back, such as 30m, 2h or 1d
     #[arg(long, value_name = "SPAN", value_parser = parse_span)]
     since: Duration,
+    /// Also act on the keywords and commands in comments that were missed
+    #[arg(long)]
+    comments: bool,
     /// List what is missing and queue nothing
     #[arg(long)]
     dry_run: bool,
@@ -45,53 +46,19 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     };
     let since = first.max(clock::wall() - args.since.min(KEPT_FOR));
     let gerrit = locate(&http, &config.settings.gerrit, paths, None)?;
-    let changes = block_on(async {
-        let changes = gerrit.updated_since(since).await?;
-        if !args.dry_run {
-            sweep::correct(&store, &gerrit, &changes).await?;
-        }
-        Ok(changes)
-    })?;
-    let mut events: Vec<_> =
-        changes.iter().filter_map(|change| last_event(&gerrit, change)).filter(|(at, _)| *at >= since).collect();
-    events.sort_by_key(|(at, notice)| (*at, notice.number));
+    let (settings, with_comments, is_dry) = (&config.settings, args.comments, args.dry_run);
+    let catch_up = CatchUp { store: &store, gerrit: &gerrit, settings, since, with_comments, is_dry };
     let mut count = 0;
-    for (_, notice) in events {
-        let is_missing = store.atomically(|| {
-            let is_missing = !is_on_record(&store, &notice)?;
-            if is_missing && !args.dry_run {
-                store.receive(&mut ReceivedEvent::new(notice.clone(), None, Origin::CatchUp), None)?;
-            }
-            Ok::<_, StoreError>(is_missing)
-        })?;
-        if is_missing {
-            output::line(format!("{} {notice}", if args.dry_run { "would queue" } else { "queued" }));
-            count += 1;
-        }
-    }
-    output::line(format!("{count} missing since {since}"));
-    if !args.dry_run && store.has_work()? {
+    let found = catch_up.run(|notice| {
+        output::line(format!("{} {notice}", if is_dry { "would queue" } else { "queued" }));
+        count += 1;
+    });
+    let outcome = block_on(async { Ok(found.await?) });
+    if !is_dry && store.has_work()? {
         store.flush()?;
         wake::summon(paths)?;
     }
+    outcome?;
+    output::line(format!("{count} missing since {since}"));
     Ok(Exit::Done)
-}
-
-fn is_on_record(store: &Store, notice: &Notice) -> Stored<bool> {
-    let state = notice.key().map(|key| store.change(&key)).transpose()?.flatten();
-    Ok(state.is_some_and(|state| match (notice.hook, notice.patchset) {
-        (Hook::PatchsetCreated, Some(patchset)) => state.has_upload(patchset),
-        _ => state.has_merge(),
-    }))
-}
-
-/// The one event of a change that still matters, and when it happened.
-fn last_event(gerrit: &Gerrit, change: &Change) -> Option<(Time, Notice)> {
-    let current = change.current()?;
-    let (hook, at) = match change.status {
-        Status::Open => (Hook::PatchsetCreated, &current.1.created),
-        Status::Merged => (Hook::ChangeMerged, &change.submitted),
-        Status::Abandoned => return None,
-    };
-    Some((Time::parse(at.as_deref()?)?, change.notice(hook, current, gerrit.link(&change.project, change.number))))
 }

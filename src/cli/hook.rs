@@ -71,10 +71,7 @@ fn hand_off(paths: &Paths, mut event: ReceivedEvent) -> Result<Exit, Problem> {
 }
 
 fn append(paths: &Paths, entry: &Entry) -> Result<(), Problem> {
-    inbox::append(paths, entry).map_err(|error| {
-        let message = format!("cannot write to {}: {error}", inbox::file(paths).display());
-        Problem::failed(message, "free some space or correct the permissions")
-    })
+    inbox::append(paths, entry).map_err(|error| inbox::unwritable(paths, &error))
 }
 
 /// There is nothing to wait for, so from a shell too it is left to the worker.

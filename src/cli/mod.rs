@@ -11,6 +11,7 @@ mod doctor;
 mod event_report;
 mod generate;
 pub mod hook;
+mod ingest;
 mod install;
 mod lint;
 mod log;
@@ -19,6 +20,7 @@ pub mod output;
 mod rerun;
 mod retry;
 mod status;
+mod tied;
 mod uninstall;
 mod worker;
 
@@ -63,6 +65,7 @@ enum Command {
     Cancel(rerun::CancelArgs),
     Retry(retry::Args),
     CatchUp(catch_up::Args),
+    Ingest(ingest::Args),
     Annotate(annotate::Args),
     Worker(worker::Args),
     Lint(lint::Args),
@@ -71,6 +74,8 @@ enum Command {
     /// Wake the worker, or start one; for our Gerrit plugin
     #[command(hide = true)]
     Wake,
+    #[command(hide = true)]
+    Tied(tied::Args),
 }
 
 pub fn run() -> Result<Exit, Problem> {
@@ -91,6 +96,8 @@ pub fn run() -> Result<Exit, Problem> {
         Command::Wake => wake::summon(&paths).map(|()| Exit::Done),
         Command::Retry(args) => retry::run(args, &paths),
         Command::CatchUp(args) => catch_up::run(args, &paths),
+        Command::Ingest(args) => ingest::run(args, &paths),
+        Command::Tied(args) => tied::run(args),
         Command::Annotate(args) => annotate::run(args, &paths),
         Command::Worker(args) => worker::run(args, &paths),
         Command::Lint(args) => lint::run(args, &paths),

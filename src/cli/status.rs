@@ -46,6 +46,7 @@ fn print_text(health: &Health) {
     output::line(format!("worker: {worker}"));
     output::line(format!("queue: {}", health.queue.counts().map(|(name, count)| format!("{count} {name}")).join(", ")));
     output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
+    health.sources.iter().for_each(|source| output::line(format!("source: {source}")));
     for limit in &health.rate_limits {
         let facts = [
             limit.remaining.zip(limit.limit).map(|(remaining, limit)| format!("{remaining} of {limit} left")),
@@ -85,6 +86,10 @@ fn print_metrics(health: &Health) {
     );
     gauge("oldest_wait_seconds", "Age of the oldest undelivered event.", single(health.oldest_wait_seconds as i64));
     gauge("failures_last_day", "Tasks that failed in the last 24 hours.", single(health.failures as i64));
+    let sources = health.sources.iter().map(|source| {
+        (label("node", &source.node).replacen('{', &format!("{{source=\"{}\",", source.source), 1), source.up.into())
+    });
+    gauge("source_up", "Whether events get through from a node's source.", sources.collect());
     let limits = health.rate_limits.iter().map(|limit| (label("credential", &limit.credential), limit));
     let remaining = limits.clone().filter_map(|(labels, limit)| Some((labels, limit.remaining?)));
     gauge("rate_limit_remaining", "Requests left, as the platform last said.", remaining.collect());

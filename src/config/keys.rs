@@ -98,7 +98,7 @@ pub fn is_known(key: &str) -> bool {
 
 /// Taken as typed, with no `%` processing.
 pub fn is_literal(key: &str) -> bool {
-    has(&["password", "secret", "skip_subject"], key)
+    has(&["password", "secret", "skip_subject", "amqp_url"], key)
 }
 
 /// Any section that is not one of ours describes a mirror host.

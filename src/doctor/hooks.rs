@@ -25,7 +25,9 @@ pub fn check(site: &Site, config: Option<&Config>, out: &mut dyn Listener) {
         }
     }
     let has_our_plugin = site.plugin_jar().exists();
-    let runs_hooks = site.has_plugin("hooks") || !has_our_plugin;
+    let has_other_source = config.is_some_and(|config| config.settings.events.is_some())
+        && !Hook::ALL.into_iter().any(|hook| site.hook_state(hook).runs_ours());
+    let runs_hooks = !has_other_source && (site.has_plugin("hooks") || !has_our_plugin);
     if runs_hooks {
         plugin(site, "hooks", Verdict::Fail, out);
     }

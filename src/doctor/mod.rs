@@ -1,5 +1,6 @@
 //! Every way in which a set-up can look right and do nothing. Nothing here changes anything.
 
+mod events;
 mod gerrit;
 mod gitlab;
 mod hooks;
@@ -111,6 +112,7 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
     settings::check(paths, &config, out);
     machine::check(paths, procfs, out);
     let Ok(config) = config else { return };
+    events::check(&config.settings, paths, site.as_ref(), out).await;
     let known = site.as_ref().map(Site::projects).unwrap_or_default();
     remotes::check(&config, &known, projects, out);
     let scope = Scope {

@@ -73,6 +73,14 @@ struct Approval {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Message {
     pub tag: Option<String>,
+    pub(super) id: Option<String>,
+    pub(super) author: Option<Person>,
+    #[serde(default)]
+    pub(super) date: String,
+    #[serde(default)]
+    pub(super) message: String,
+    #[serde(default, rename = "_revision_number")]
+    pub(super) patchset: u32,
 }
 
 impl Change {

@@ -5,6 +5,7 @@ pub mod admin;
 mod change;
 mod comments;
 mod groups;
+mod remarks;
 mod rest;
 
 use std::collections::HashMap;

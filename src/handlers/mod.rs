@@ -1,6 +1,7 @@
 //! One file per job. Each fetches what is needed, gives it to [`crate::domain::decide`], and commits the result.
 
 mod admit;
+pub mod catch_up;
 mod comment;
 mod discover;
 mod failure;

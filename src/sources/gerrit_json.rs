@@ -101,6 +101,24 @@ fn number<'a, D: Deserializer<'a>, T: FromStr>(input: D) -> Result<T, D::Error> 
     text.parse().map_err(|_| D::Error::custom("a `number` must be a whole number from 1"))
 }
 
+/// The types of event that are read.
+pub fn types() -> impl Iterator<Item = &'static str> {
+    Hook::ALL.map(Hook::name).into_iter().chain(["wip-state-changed", "private-state-changed", "ref-replicated"])
+}
+
+/// An account is told nothing of a private change. So when one is published, this stands in for its upload.
+pub fn withheld_upload(json: &Value) -> Option<Value> {
+    let change = &json["change"];
+    let is_published =
+        json["type"] == "private-state-changed" && change["private"] != true && change["status"] == "NEW";
+    is_published.then(|| {
+        let mut upload = json.clone();
+        upload["type"] = Hook::PatchsetCreated.name().into();
+        upload["uploader"] = json["patchSet"]["uploader"].clone();
+        upload
+    })
+}
+
 pub fn drop_unused(json: &mut Value) {
     let Some(members) = json.as_object_mut() else { return };
     members.retain(|name, _| USED.contains(&name.as_str()));

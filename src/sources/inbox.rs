@@ -20,6 +20,7 @@ use serde_json::Value;
 use crate::clock;
 use crate::config::paths::Paths;
 use crate::domain::event::{ChangeKey, Origin};
+use crate::problem::Problem;
 use crate::store::ReceivedEvent;
 use crate::time::Time;
 
@@ -117,6 +118,11 @@ pub fn append_all(paths: &Paths, entries: &[Entry]) -> io::Result<()> {
     };
     locked(&mut inbox, |inbox| inbox.write_all(&bytes))?;
     inbox.sync_data()
+}
+
+pub fn unwritable(paths: &Paths, error: &io::Error) -> Problem {
+    let message = format!("cannot write to {}: {error}", file(paths).display());
+    Problem::failed(message, "free some space or correct the permissions")
 }
 
 /// Keeps the newest that fit.

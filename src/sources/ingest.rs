@@ -8,6 +8,7 @@ use std::path::PathBuf;
 
 use super::gerrit_json::{self, GerritEvent};
 use super::inbox::{self, Content, Entry, Reader};
+use super::link::OwnGerrit;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::domain::decide::Input;
@@ -32,8 +33,9 @@ pub struct Rejected {
 /// One pass over the inbox.
 pub struct Pass<'a> {
     paths: &'a Paths,
-    /// Only a comment from the plugin needs it.
+    /// Only event JSON needs these two.
     ini: OnceCell<Result<Ini, Problem>>,
+    gerrit: OnceCell<OwnGerrit>,
     delivered: HashSet<String>,
     pub rejected: Vec<Rejected>,
 }
@@ -44,6 +46,7 @@ impl<'a> Pass<'a> {
         Self {
             paths,
             ini: OnceCell::new(),
+            gerrit: OnceCell::new(),
             delivered: delivered.lines().map(String::from).collect(),
             rejected: Vec::new(),
         }
@@ -75,8 +78,13 @@ impl<'a> Pass<'a> {
             }
         };
         Ok(match event {
-            GerritEvent::Notice(notice) => {
+            GerritEvent::Notice(mut notice) => {
                 let ini = self.ini.get_or_init(|| Ini::read(&self.paths.ini()).and_then(Ini::unless_empty));
+                notice.happened.get_or_insert(received);
+                if !OwnGerrit::is_speaking(origin) {
+                    let gerrit = self.gerrit.get_or_init(|| OwnGerrit::read(self.paths, ini.as_ref().ok()));
+                    notice.url = gerrit.link(&notice, origin);
+                }
                 match super::trigger(&notice, ini) {
                     Ok(None) => Incoming::Nothing,
                     trigger => {
@@ -100,16 +108,30 @@ pub fn ingest(store: &Store, paths: &Paths, reader: &mut Reader) -> Stored<Vec<R
     }
     let mut pass = Pass::new(paths);
     while let Some(batch) = pass.next_batch(reader)? {
-        store.atomically(|| {
-            for (key, incoming) in batch {
-                if !matches!(incoming, Incoming::Nothing) && store.take_inbox_key(&key)? {
-                    take(store, incoming)?;
-                }
-            }
-            Ok::<_, StoreError>(())
-        })?;
+        take_once(store, batch)?;
     }
     Ok(pass.rejected)
+}
+
+/// Takes messages in Gerrit's event JSON straight into the store. They are on disk when this returns.
+pub fn commit(store: &Store, paths: &Paths, messages: &[&[u8]], origin: Origin) -> Stored<()> {
+    let (pass, (entries, _)) = (Pass::new(paths), super::accept::sort(paths, messages, origin)?);
+    // Sorting has read each of them already.
+    let batch = entries.into_iter().filter_map(|entry| Some((entry.id, pass.interpret(entry.content).ok()?)));
+    take_once(store, batch.collect())?;
+    // A message may be a repeat of one that a killed process committed and never flushed.
+    store.flush_all()
+}
+
+fn take_once(store: &Store, batch: Vec<(String, Incoming)>) -> Stored<()> {
+    store.atomically(|| {
+        for (key, incoming) in batch {
+            if !matches!(incoming, Incoming::Nothing) && store.take_inbox_key(&key)? {
+                take(store, incoming)?;
+            }
+        }
+        Ok::<_, StoreError>(())
+    })
 }
 
 pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {

@@ -1,10 +1,14 @@
 //! Where events come from, and their way into the store.
 
 mod accept;
+pub mod amqp;
 mod gerrit_json;
 pub mod hook_args;
 pub mod inbox;
 pub mod ingest;
+pub mod lines;
+mod link;
+pub mod ssh;
 
 pub use accept::{Accepted, MAX_MESSAGE_BYTES, accept, accept_all};
 
@@ -19,14 +23,23 @@ use crate::problem::Problem;
 /// file must be mended before anyone can tell.
 pub fn trigger(notice: &Notice, ini: &Result<Ini, Problem>) -> Result<Option<Trigger>, Problem> {
     let account = ini.as_ref().ok().and_then(settings::username);
-    let trigger = Trigger::of(notice, account.as_deref(), || Keywords::read(ini.as_ref().map_err(Clone::clone)?))?;
     if let Err(problem) = ini
         && notice.hook == Hook::CommentAdded
-        && trigger.is_some()
+        && Trigger::of(notice, None, || Err(problem.clone()))?.is_some()
     {
         // It may be a comment of our own.
         return Err(problem.clone());
     }
+    trigger_with(notice, account.as_deref(), || Keywords::read(ini.as_ref().map_err(Clone::clone)?))
+}
+
+/// The same from settings that have been read.
+pub fn trigger_with(
+    notice: &Notice,
+    account: Option<&str>,
+    keywords: impl FnOnce() -> Result<Keywords, Problem>,
+) -> Result<Option<Trigger>, Problem> {
     // Without an account, a malformed command can get no answer.
-    Ok(trigger.filter(|trigger| account.is_some() || trigger.malformed.is_none() || !trigger.filters.is_empty()))
+    let is_useful = |trigger: &Trigger| account.is_some() || trigger.malformed.is_none() || !trigger.filters.is_empty();
+    Ok(Trigger::of(notice, account, keywords)?.filter(is_useful))
 }

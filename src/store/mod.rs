@@ -9,6 +9,7 @@ mod history;
 mod jobs;
 mod limits;
 mod migrate;
+mod sources;
 
 use std::cell::Cell;
 use std::fs::{File, OpenOptions};
@@ -25,6 +26,7 @@ pub use limits::{Cached, Quota};
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use sources::{Heard, SourceReport};
 
 use crate::config::paths::Paths;
 use crate::http::{Class, RequestError};

@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::Serialize;
 
+use super::source_health::{self, SourceHealth};
 use crate::config::paths::Paths;
 use crate::problem::Problem;
 use crate::queue::{Kind, Status};
@@ -25,6 +26,7 @@ pub struct Health {
     /// In the last day.
     pub failures: usize,
     pub rate_limits: Vec<RateLimit>,
+    pub sources: Vec<SourceHealth>,
     /// Oldest first.
     pub last_errors: Vec<LastError>,
     /// None means healthy.
@@ -77,9 +79,15 @@ impl Queue {
 
 impl Health {
     pub fn read(paths: &Paths) -> Stored<Self> {
-        let Some((store, rejected)) = ingest::current_store(paths)? else { return Ok(Self::default()) };
+        let current = ingest::current_store(paths)?;
+        let sources = source_health::read(paths, current.as_ref().map(|(store, _)| store))?;
+        let mut health = Self { problems: source_health::problems(&sources), sources, ..Self::default() };
+        let Some((store, rejected)) = current else {
+            health.problems.extend(has_set_aside_lately(paths).then(|| set_aside_problem(paths)));
+            return Ok(health);
+        };
         let (now, census) = (clock::now(), store.census()?);
-        let mut health = Self { rate_limits: rate_limits(&store, now)?, ..Self::default() };
+        health.rate_limits = rate_limits(&store, now)?;
         census.iter().for_each(|row| health.queue.count(row));
         let undelivered = census.iter().filter(|row| row.is_undelivered());
         let wait = undelivered.map(|row| now.since(row.oldest)).max().unwrap_or_default();
@@ -129,16 +137,14 @@ impl Health {
             format!("{ours} deliveries, comments or votes failed in the last day"),
             "mend the cause that `g2p log` names, then run `g2p retry`",
         );
-        complain(
-            !rejected.is_empty() || has_set_aside_lately(paths),
-            format!(
-                "an entry of the inbox could not be read, and is set aside in {}",
-                inbox::set_aside_file(paths).display()
-            ),
-            "run `g2p catch-up --since 1d`, then remove that file",
-        );
+        health.problems.extend((!rejected.is_empty() || has_set_aside_lately(paths)).then(|| set_aside_problem(paths)));
         Ok(health)
     }
+}
+
+fn set_aside_problem(paths: &Paths) -> Problem {
+    let message = format!("an event could not be read, and is set aside in {}", inbox::set_aside_file(paths).display());
+    Problem::failed(message, "run `g2p catch-up --since 1d`, then remove that file")
 }
 
 fn has_set_aside_lately(paths: &Paths) -> bool {

@@ -6,6 +6,7 @@ pub mod foreground;
 pub mod health;
 mod lock;
 mod services;
+pub mod source_health;
 mod webhooks;
 
 use std::fs::File;

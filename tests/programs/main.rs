@@ -23,7 +23,9 @@ mod recorded;
 mod reports;
 mod rules;
 mod saved_files;
+mod sources;
 mod stored;
+mod stream;
 #[path = "../support/mod.rs"]
 mod support;
 mod votes;

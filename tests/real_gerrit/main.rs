@@ -11,5 +11,6 @@ mod jobs;
 mod plugin;
 mod plugins;
 mod stand_in;
+mod stream;
 #[path = "../support/mod.rs"]
 mod support;

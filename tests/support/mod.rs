@@ -2,7 +2,9 @@
 
 #![allow(dead_code, unused_imports, reason = "each target that includes this module uses a part of it")]
 
+pub mod broker;
 pub mod change;
+pub mod event_json;
 pub mod gerrit;
 pub mod github;
 mod gitlab;

@@ -8,8 +8,6 @@ use crate::domain::event::{EventId, Hook, Notice, Origin};
 use crate::domain::request::{Knowledge, Next, Phase, Request};
 use crate::domain::trigger::Trigger;
 
-/// How far the hooks' queue may lag behind another way by which the same event comes.
-const TWIN_WINDOW: Duration = Duration::from_hours(1);
 const OUTDATED_KEPT_FOR: Duration = Duration::from_hours(30 * 24);
 const REFUSALS_KEPT: usize = 50;
 
@@ -19,8 +17,9 @@ impl Decision {
             return;
         }
         if let Some(twin) = self.twin(origin, &notice) {
-            let origins = &mut self.state.requests[twin].origins;
-            origins.extend((!origins.contains(&origin)).then_some(origin));
+            return self.pair(twin, origin, notice);
+        }
+        if origin == Origin::CatchUp && self.may_have_forgotten(&notice) {
             return;
         }
         // A merge's hook does not tell the patch set's number, and Gerrit may be unable to when it is asked.
@@ -55,24 +54,12 @@ impl Decision {
         self.wake_held();
     }
 
-    /// The same event, as it came by another way. Each way counts once, so two real `recheck`s stay two.
-    fn twin(&self, origin: Origin, notice: &Notice) -> Option<usize> {
-        let is_twin = |request: &Request| {
-            let (own, is_recent) = (&request.notice, self.now.since(request.arrived) < TWIN_WINDOW);
-            own.hook == notice.hook
-                && match notice.hook {
-                    Hook::ChangeMerged => true,
-                    Hook::PatchsetCreated => own.revision == notice.revision,
-                    _ => is_recent && own.revision == notice.revision && own.digest == notice.digest,
-                }
-        };
-        let is_unpaired = |request: &Request| {
-            // Catching up tells of the same event as often as it is run.
-            (origin == Origin::CatchUp || !request.origins.contains(&origin))
-                && request.origins.iter().all(|origin| origin.is_gerrits())
-        };
-        let mut requests = self.state.requests.iter();
-        requests.position(|request| origin.is_gerrits() && is_unpaired(request) && is_twin(request))
+    /// Whether a comment is older than all the refusals that are kept, and so may be one of those that are not.
+    fn may_have_forgotten(&self, notice: &Notice) -> bool {
+        let kept: Vec<_> = self.state.requests.iter().filter(|request| is_refusal(request)).collect();
+        notice.hook == Hook::CommentAdded
+            && kept.len() >= REFUSALS_KEPT
+            && kept.iter().filter(|it| it.attempts.is_empty()).all(|it| it.notice.happened >= notice.happened)
     }
 
     pub(super) fn is_final(&self) -> bool {
@@ -115,7 +102,6 @@ impl Decision {
         let (now, verified) = (self.now, self.state.verified_patchset());
         let busy: Vec<EventId> =
             self.state.jobs().iter().filter(|job| job.due().is_some()).map(|job| job.event).collect();
-        let is_refusal = |request: &Request| request.is_comment() && matches!(request.phase, Phase::Skipped { .. });
         let mut surplus = self.state.requests.iter().filter(|it| is_refusal(it)).count().saturating_sub(REFUSALS_KEPT);
         let comments = &self.state.comments;
         self.state.requests.retain(|request| {
@@ -130,4 +116,8 @@ impl Decision {
         });
         self.state.answered.retain(|_, until| *until > now);
     }
+}
+
+fn is_refusal(request: &Request) -> bool {
+    request.is_comment() && matches!(request.phase, Phase::Skipped { .. })
 }

@@ -12,6 +12,7 @@ mod post;
 mod report;
 mod screen;
 mod start;
+mod twin;
 mod withdraw;
 
 use std::collections::HashMap;
