@@ -19,7 +19,8 @@ use serde_json::Value;
 
 use crate::clock;
 use crate::config::paths::Paths;
-use crate::domain::event::ChangeKey;
+use crate::domain::event::{ChangeKey, Origin};
+use crate::problem::Problem;
 use crate::store::ReceivedEvent;
 use crate::time::Time;
 
@@ -39,9 +40,19 @@ pub struct Entry {
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Content {
-    Hook { event: Box<ReceivedEvent> },
-    Deleted { deleted: ChangeKey },
-    Plugin { received: Time, gerrit: Value, account: Option<u32> },
+    Hook {
+        event: Box<ReceivedEvent>,
+    },
+    Deleted {
+        deleted: ChangeKey,
+    },
+    /// Our plugin names no origin.
+    Json {
+        received: Time,
+        gerrit: Value,
+        account: Option<u32>,
+        origin: Option<Origin>,
+    },
 }
 
 /// A line of the inbox, with its entry or with what is wrong with it.
@@ -91,7 +102,15 @@ pub fn is_all_read(paths: &Paths, reader: &Reader) -> bool {
 
 /// The entry is on disk when this returns.
 pub fn append(paths: &Paths, entry: &Entry) -> io::Result<()> {
-    let (path, bytes) = (file(paths), entry.encode());
+    append_all(paths, std::slice::from_ref(entry))
+}
+
+/// With one sync for all.
+pub fn append_all(paths: &Paths, entries: &[Entry]) -> io::Result<()> {
+    if entries.is_empty() {
+        return Ok(());
+    }
+    let (path, bytes) = (file(paths), entries.iter().flat_map(Entry::encode).collect::<Vec<_>>());
     let mut inbox = match OpenOptions::new().append(true).open(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             paths.create_state()?;
@@ -103,6 +122,11 @@ pub fn append(paths: &Paths, entry: &Entry) -> io::Result<()> {
     };
     locked(&mut inbox, |inbox| inbox.write_all(&bytes))?;
     inbox.sync_data()
+}
+
+pub fn unwritable(paths: &Paths, error: &io::Error) -> Problem {
+    let message = format!("cannot write to {}: {error}", file(paths).display());
+    Problem::failed(message, "free some space or correct the permissions")
 }
 
 /// Keeps the newest that fit.

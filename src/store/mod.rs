@@ -10,6 +10,7 @@ mod jobs;
 mod limits;
 mod open;
 mod postgres;
+mod sources;
 mod sql;
 mod sqlite;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub use history::{Census, KEPT_FOR, Note};
 pub use jobs::QueuedJob;
 pub use limits::{Cached, Quota};
 use postgres::Postgres;
+pub use sources::{Heard, SourceReport};
 use sql::{Row, Value};
 use sqlite::Sqlite;
 pub use workers::HEARTBEAT;
