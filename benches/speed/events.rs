@@ -1,10 +1,12 @@
 //! One event that starts five workflows, 50 ms from the platform.
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use crate::support::eventually;
 use crate::support::home::program;
-use crate::support::site::{Call, Site};
+use crate::support::site::{ACCOUNT, Call, Site};
+use crate::support::webhook::{LISTEN, Listener};
 use crate::{await_run, median, millis, time, worker_file, worker_peak_mb};
 
 const RUNS: usize = 5;
@@ -34,6 +36,7 @@ pub fn run(peer: Option<&Path>) {
         let peer = theirs.map_or("|".into(), |theirs| format!("{:.1} | {:.1}", theirs[row], theirs[row] / ours));
         println!("| {name} | {ours:.1} | {peer} |");
     }
+    println!("| Webhook to vote (ms) | {:.1} | | |", webhook_to_vote());
     println!("| Peak memory of the worker (MB) | {peak:.1} | | |");
     println!("| CPU time of an idle worker in {} s (ms) | {idle:.1} | | |\n", IDLE.as_secs());
 }
@@ -73,4 +76,26 @@ fn measure(folder: &Path) -> ([f64; 7], Site) {
     let peak: f64 = String::from_utf8(parent.output().unwrap().stdout).unwrap().trim().parse().unwrap();
     site.settle();
     ([held, chatter, cold, warm, burst, billed, peak / 1024.0], site)
+}
+
+/// From sending GitHub's word that a run has ended until Gerrit has the vote. Every other run fails, which takes one
+/// more request, and the slower kind's median is given.
+fn webhook_to_vote() -> f64 {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    site.configure(&format!("{ACCOUNT}vote = Verified\npoll_interval = 1h\n{LISTEN}"));
+    site.world.state().round_trip = Duration::from_millis(50);
+    let sample = |conclusion| {
+        site.created(site.change()).by_gerrit();
+        site.settle();
+        let listener = Listener::of(&site);
+        site.world.finish("verify", conclusion);
+        site.world.state().seen.clear();
+        let (run, began) = (site.world.runs().pop().unwrap(), Instant::now());
+        listener.tell(&run);
+        let posts = || site.world.seen("POST /gerrit").into_iter();
+        let vote = eventually("the vote", || posts().find(|seen| seen.request.body["labels"]["Verified"].is_i64()));
+        millis(vote.at - began)
+    };
+    let pairs: Vec<_> = (0..SAMPLES).map(|_| ["success", "failure"].map(sample)).collect();
+    median(pairs.iter().map(|pair| pair[0])).max(median(pairs.iter().map(|pair| pair[1])))
 }

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use super::output::{self, BAD, GOOD};
-use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
 use crate::time::spoken;
 use crate::worker::health::Health;
+use crate::worker::metrics;
 
 /// Show the queue, the worker, rate limits and the last errors; exit 1 when unhealthy
 #[derive(clap::Args)]
@@ -24,15 +24,15 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let mut health =
+    let health =
         Health::read(paths).unwrap_or_else(|error| Health { problems: vec![error.into()], ..Health::default() });
-    health.problems.extend(Config::load(paths).map_or_else(Some, |config| config.settings.chatops.broken_guard));
+    let health = health.with_settings(paths);
     if args.json {
         let mut value = serde_json::json!(health);
         value["healthy"] = health.problems.is_empty().into();
         output::json(&value);
     } else if args.prometheus {
-        print_metrics(&health);
+        metrics::text(&health).lines().for_each(output::line);
     } else {
         print_text(&health);
     }
@@ -44,6 +44,9 @@ fn print_text(health: &Health) {
         .worker_pid
         .map_or("not running; the next event starts it".into(), |pid| format!("running, process {pid}"));
     output::line(format!("worker: {worker}"));
+    if let Some(listening) = health.webhooks.as_ref().filter(|listening| listening.problem.is_none()) {
+        output::line(format!("webhooks: listening on {}", listening.address));
+    }
     output::line(format!("queue: {}", health.queue.counts().map(|(name, count)| format!("{count} {name}")).join(", ")));
     output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
     for limit in &health.rate_limits {
@@ -65,29 +68,4 @@ fn print_text(health: &Health) {
     if health.problems.is_empty() {
         output::tagged(GOOD, "healthy:", "events are getting through");
     }
-}
-
-fn print_metrics(health: &Health) {
-    let gauge = |name: &str, help: &str, samples: Vec<(String, i64)>| {
-        output::line(format!("# HELP g2p_{name} {help}"));
-        output::line(format!("# TYPE g2p_{name} gauge"));
-        samples.iter().for_each(|(labels, value)| output::line(format!("g2p_{name}{labels} {value}")));
-    };
-    let single = |value: i64| vec![(String::new(), value)];
-    let label =
-        |name: &str, value: &str| format!("{{{name}=\"{}\"}}", value.replace('\\', "\\\\").replace('"', "\\\""));
-    gauge("healthy", "Whether g2p status finds no problem.", single(health.problems.is_empty().into()));
-    gauge("worker_running", "Whether a worker is running.", single(health.worker_pid.is_some().into()));
-    gauge(
-        "queue_tasks",
-        "Open tasks.",
-        health.queue.counts().map(|(name, count)| (label("state", name), count.into())).into(),
-    );
-    gauge("oldest_wait_seconds", "Age of the oldest undelivered event.", single(health.oldest_wait_seconds as i64));
-    gauge("failures_last_day", "Tasks that failed in the last 24 hours.", single(health.failures as i64));
-    let limits = health.rate_limits.iter().map(|limit| (label("credential", &limit.credential), limit));
-    let remaining = limits.clone().filter_map(|(labels, limit)| Some((labels, limit.remaining?)));
-    gauge("rate_limit_remaining", "Requests left, as the platform last said.", remaining.collect());
-    let blocked = limits.map(|(labels, limit)| (labels, limit.blocked_until.is_some().into()));
-    gauge("rate_limit_blocked", "Whether the platform has asked us to wait.", blocked.collect());
 }

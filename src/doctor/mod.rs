@@ -10,6 +10,7 @@ mod plugin;
 mod remotes;
 mod root_file;
 mod settings;
+mod webhooks;
 
 use std::path::Path;
 
@@ -111,6 +112,7 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
     settings::check(paths, &config, out);
     machine::check(paths, procfs, out);
     let Ok(config) = config else { return };
+    webhooks::check(&config, paths, out);
     let known = site.as_ref().map(Site::projects).unwrap_or_default();
     remotes::check(&config, &known, projects, out);
     let scope = Scope {

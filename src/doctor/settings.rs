@@ -26,7 +26,7 @@ pub fn check(paths: &Paths, config: &Result<Config, Problem>, out: &mut dyn List
     faults.into_iter().for_each(|problem| out.on("settings").problem(problem));
     let is_secret =
         |key| ini.sections.iter().any(|section| section.get(key).is_some_and(|entry| !entry.text().is_empty()));
-    let inline = ["token", "password"].into_iter().any(is_secret).then(|| paths.ini());
+    let inline = ["token", "password", "secret"].into_iter().any(is_secret).then(|| paths.ini());
     settings.secret_files().into_iter().chain(inline).for_each(|file| check_secret(&file, out));
 }
 

@@ -58,6 +58,26 @@ pub struct Attempt {
     pub ended: Option<Time>,
     pub took: Option<Duration>,
     pub failed_jobs: Vec<FailedJob>,
+    #[serde(default)]
+    pub hints: RunHints,
+    /// The platform's round when it last ended, or was last seen to run again.
+    #[serde(default)]
+    pub round: Option<i64>,
+    /// When it was last seen to have been run again on the platform.
+    #[serde(default)]
+    pub ran_again: Option<Time>,
+}
+
+/// What webhooks have said of a run. None of it is believed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RunHints {
+    /// An answer counts only if this has not risen since the question. Unlike a time, that holds across machines.
+    pub count: u32,
+    /// When one said that it had ended, while the platform's API has yet to agree.
+    pub ended: Option<Time>,
+    /// One came after its result, and the look that this calls for is still owed.
+    pub may_run_again: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,6 +135,9 @@ impl Attempt {
             ended: None,
             took: None,
             failed_jobs: Vec::new(),
+            hints: RunHints::default(),
+            round: None,
+            ran_again: None,
         }
     }
 
@@ -129,6 +152,12 @@ impl Attempt {
         self.state = AttemptState::Ended(outcome);
         self.ended = Some(now);
         self.stalled = None;
+        self.hints.ended = None;
+    }
+
+    /// How long its latest round has been going.
+    pub fn age(&self, now: Time) -> Option<Duration> {
+        self.ran_again.or(self.sent.first().copied()).map(|began| now.since(began))
     }
 
     /// The first reason stays.

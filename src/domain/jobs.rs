@@ -162,6 +162,7 @@ impl ChangeState {
             AttemptState::Started if attempt.unwanted.is_some() => (Job::Cancel(id), due),
             AttemptState::Started | AttemptState::Cancelling if attempt.is_followed => (Job::Poll(id), due),
             AttemptState::Started | AttemptState::Cancelling => return None,
+            AttemptState::Ended(_) if attempt.hints.may_run_again && attempt.is_followed => (Job::Poll(id), due),
             AttemptState::Ended(_) => {
                 let failure = attempt.failure.clone().filter(|_| self.still_matters(attempt, verification))?;
                 (if attempt.has_started() { Job::Poll(id) } else { Job::Start(id) }, Schedule::Failed(failure))

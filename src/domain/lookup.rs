@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::attempt::Outcome;
 use super::change::ChangeStatus;
 use super::event::{Patchset, Person, Revision};
 use super::selection::Workflow;
@@ -137,9 +138,25 @@ pub enum RunStatus {
     Unclear,
 }
 
+impl RunStatus {
+    /// `None` until it has ended.
+    pub fn outcome(self) -> Option<Outcome> {
+        match self {
+            Self::Running | Self::Manual => None,
+            Self::Passed => Some(Outcome::Passed),
+            Self::Failed => Some(Outcome::Failed),
+            Self::Cancelled => Some(Outcome::Cancelled),
+            Self::Skipped => Some(Outcome::Skipped),
+            Self::Unclear => Some(Outcome::Lost),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Progress {
     pub status: RunStatus,
+    /// Rises when the run is run again on the platform, so that an answer about an earlier round can be told.
+    pub round: Option<i64>,
     pub took: Option<Duration>,
     /// Of a run that failed or was cancelled.
     pub failed_jobs: Vec<FailedJob>,

@@ -1,13 +1,21 @@
 //! A started run: finding it, polling it, and cancelling it once it is no longer wanted.
 
+use std::time::Duration;
+
 use super::Setup;
 use super::task::{Task, incomplete};
-use crate::domain::attempt::{AttemptId, AttemptState};
-use crate::domain::decide::Input;
+use crate::clock;
+use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
+use crate::domain::decide::{Input, Timing};
 use crate::domain::jobs::Job;
-use crate::domain::lookup::{ListedRun, RunStatus};
+use crate::domain::lookup::{ListedRun, Progress, RunStatus};
 use crate::http::{RequestError, unless_missing};
-use crate::platform::{Client, Urgency};
+use crate::platform::{Ask, Client, Urgency};
+use crate::store::Stored;
+use crate::time::Time;
+
+/// Up to so many runs of a repository, its lists could cost more than they save.
+const FEW_RUNS: u32 = 8;
 
 pub async fn follow(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), RequestError> {
     let (attempt, timing) = (task.attempt(id).ok_or_else(incomplete)?.clone(), setup.timing());
@@ -22,7 +30,21 @@ pub async fn follow(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<
     };
 
     let cancels = matches!(task.job.job, Job::Cancel(_));
-    let ask = task.ask(&repo.path, if cancels { Urgency::Dispatch } else { Urgency::Background });
+    let urgency = if cancels { Urgency::Dispatch } else { Urgency::Background };
+    let hints = attempt.hints.count;
+    if !cancels && may_use_list(&task, &attempt, timing)? {
+        let tick = |at| last_tick(&task.job.repository, at, timing.poll_interval);
+        let ask = Ask { repo: &repo.path, since: tick(task.fresh_since()), urgency };
+        if let Some(status) = client.listed_as_live(ask, run).await {
+            let now = clock::now();
+            let timing = Timing { poll_interval: (tick(now) + timing.poll_interval).since(now), ..timing };
+            let progress = Some(Progress { status, round: None, took: None, failed_jobs: Vec::new() });
+            return task.finish(Some(Input::Polled { attempt: id, progress, hints, timing }));
+        }
+    }
+
+    // No earlier answer will do, not even one of this millisecond: it may be older than a hint.
+    let ask = Ask { repo: &repo.path, since: clock::now() + Duration::from_millis(1), urgency };
     let mut progress = unless_missing(client.progress(ask, run).await)?;
     if let Some(progress) = &mut progress {
         let is_to_blame = progress.status == RunStatus::Failed
@@ -33,7 +55,10 @@ pub async fn follow(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<
         }
     }
     let is_there = progress.is_some();
-    let polled = Input::Polled { attempt: id, progress, timing };
+    let polled = Input::Polled { attempt: id, progress, hints, timing };
+    if attempt.hints.may_run_again {
+        return finish_second_look(task, &attempt, polled);
+    }
     if !cancels {
         return task.finish(Some(polled));
     }
@@ -43,6 +68,34 @@ pub async fn follow(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<
     }
     client.cancel(&client.turn(&repo.path).await?, run).await?;
     task.finish(Some(Input::CancelSent(id, timing)))
+}
+
+/// A run is asked for alone if it has few neighbours, is said to have ended, or is about to be given up.
+fn may_use_list(task: &Task, attempt: &Attempt, timing: Timing) -> Stored<bool> {
+    let is_hinted = attempt.hints.ended.is_some() || attempt.hints.may_run_again;
+    let is_late = attempt.age(clock::now() + timing.poll_interval).is_some_and(|age| age >= timing.deadline);
+    Ok(!is_hinted && !is_late && task.store.follows_more_than(&task.job.repository, FEW_RUNS)?)
+}
+
+/// A repository's lists are read once between two ticks, and its runs fall due together at the next. Each repository
+/// has ticks of its own, so that not all are asked at once.
+fn last_tick(repository: &str, at: Time, interval: Duration) -> Time {
+    let offset = i64::from(crc32fast::hash(repository.as_bytes()));
+    let interval = i64::try_from(interval.as_millis()).unwrap_or(i64::MAX).max(1);
+    Time(at.0 - (at.0 + offset).rem_euclid(interval))
+}
+
+/// If the run has been run again, the findings of the round before are no longer its own.
+fn finish_second_look(mut task: Task, before: &Attempt, polled: Input) -> Result<(), RequestError> {
+    let (store, event) = (task.store, task.job.event);
+    store.atomically(|| {
+        task.apply(polled)?;
+        let has_run_again = task.attempt(before.id).is_some_and(|after| after.ran_again != before.ran_again);
+        if has_run_again && store.findings(event, before.id)?.is_some() {
+            store.set_findings(event, before.id, &[])?;
+        }
+        task.finish(None)
+    })
 }
 
 /// The runs among which an attempt's own may be.

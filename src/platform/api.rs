@@ -24,7 +24,7 @@ use crate::store::{Cached, Store};
 use crate::time::Time;
 
 const MAX_PAGES: usize = 100;
-const PAGE_SIZE: usize = 100;
+pub(super) const PAGE_SIZE: usize = 100;
 const MAX_SHARED_READS: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +67,8 @@ pub struct Client {
     slots: Slots,
     pub(super) probes: Probes,
     shared: RefCell<HashMap<Url, SharedRead>>,
+    /// A few pages for each busy repository, which other reads must not push out.
+    kept: RefCell<HashMap<Url, SharedRead>>,
     /// Until the server refuses the key.
     pub(super) asks_for_run_id: Cell<bool>,
 }
@@ -83,6 +85,7 @@ impl Client {
             settings: settings.clone(),
             installations: Installations::default(),
             shared: RefCell::default(),
+            kept: RefCell::default(),
             asks_for_run_id: Cell::new(true),
             http,
             store,
@@ -210,6 +213,15 @@ impl Client {
         Ok(self.page(ask, url).await?.0)
     }
 
+    /// Like [`Self::get`], for what many ask for over a whole poll interval.
+    pub(super) async fn get_kept<T>(&self, ask: Ask<'_>, url: Url) -> Result<T, RequestError>
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        let shared = self.kept.borrow_mut().entry(url.clone()).or_default().clone();
+        Ok(self.read_shared(&shared, ask, url).await?.0)
+    }
+
     /// Every page of a list. `rows` takes a page apart.
     pub(super) async fn list<P, T>(&self, ask: Ask<'_>, url: Url, rows: fn(P) -> Vec<T>) -> Result<Vec<T>, RequestError>
     where
@@ -274,6 +286,15 @@ impl Client {
             }
             all.entry(url.clone()).or_default().clone()
         };
+        self.read_shared(&shared, ask, url).await
+    }
+
+    async fn read_shared<T: Serialize + DeserializeOwned>(
+        &self,
+        shared: &SharedRead,
+        ask: Ask<'_>,
+        url: Url,
+    ) -> Result<(T, Option<String>), RequestError> {
         let mut latest = shared.lock().await;
         // Our own pacing is no answer: a more urgent asker may pass.
         let is_paced = |error: &RequestError| matches!(error.class, Class::Paced(_));

@@ -243,6 +243,7 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     struct Run {
         status: Option<String>,
         conclusion: Option<String>,
+        run_attempt: Option<i64>,
         run_started_at: Option<String>,
         updated_at: Option<String>,
     }
@@ -250,6 +251,7 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     let has_ended = run.status.as_deref() == Some("completed");
     Ok(Progress {
         status: if has_ended { conclusion(run.conclusion.as_deref()) } else { RunStatus::Running },
+        round: run.run_attempt,
         took: super::span(run.run_started_at.as_deref(), run.updated_at.as_deref()),
         failed_jobs: Vec::new(),
     })

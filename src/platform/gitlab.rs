@@ -216,10 +216,15 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
         status: String,
         started_at: Option<String>,
         finished_at: Option<String>,
+        updated_at: Option<String>,
     }
     let pipeline: Pipeline = client.get(ask, url(client, ask.repo, &format!("/pipelines/{run}"), &[])).await?;
     let took = super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref());
-    Ok(Progress { status: run_status(&pipeline.status), took, failed_jobs: Vec::new() })
+    let status = run_status(&pipeline.status);
+    // GitLab does not count a pipeline's rounds, but each ends later than the one before.
+    let moment = if status.outcome().is_some() { pipeline.finished_at } else { pipeline.updated_at };
+    let round = moment.as_deref().and_then(Time::parse).map(|moment| moment.0);
+    Ok(Progress { status, round, took, failed_jobs: Vec::new() })
 }
 
 fn run_status(word: &str) -> RunStatus {

@@ -15,6 +15,7 @@ mod app;
 mod findings;
 mod github;
 mod gitlab;
+mod live;
 mod probes;
 mod quota;
 mod slots;

@@ -4,6 +4,7 @@ mod gerrit_json;
 pub mod hook_args;
 pub mod inbox;
 pub mod ingest;
+pub mod webhooks;
 
 use crate::config::ini::Ini;
 use crate::config::settings;

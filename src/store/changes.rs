@@ -81,6 +81,7 @@ impl Store {
                 ),
             };
             let Some(id) = written? else { return Ok(false) };
+            self.index_runs(id, before.map(|before| &before.state), next)?;
             for effect in effects {
                 match effect {
                     Effect::Schedule(planned) => self.schedule(id, &next.owner, &planned)?,

@@ -13,11 +13,11 @@ const CLOCK: &str = "clock";
 const SWEPT: &str = "swept";
 
 impl Store {
-    pub(super) fn fact<T: DeserializeOwned>(&self, name: &str) -> Stored<Option<T>> {
+    pub fn fact<T: DeserializeOwned>(&self, name: &str) -> Stored<Option<T>> {
         self.row("SELECT value FROM facts WHERE name = ?", [name], |row| from_json(row, 0))
     }
 
-    pub(super) fn set_fact(&self, name: &str, value: &impl Serialize) -> Stored<()> {
+    pub fn set_fact(&self, name: &str, value: &impl Serialize) -> Stored<()> {
         self.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", params![name, to_json(value)]).map(drop)
     }
 

@@ -97,6 +97,7 @@ impl Store {
                     "SELECT e.id FROM changes c JOIN events e USING (number, project) WHERE c.id = ?",
                     change,
                 )?;
+                self.forget_runs(change)?;
                 self.run("DELETE FROM changes WHERE id = ?", [change])?;
             }
             let more = old.len() as i64 == PRUNE_BATCH;

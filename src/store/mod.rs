@@ -9,6 +9,7 @@ mod history;
 mod jobs;
 mod limits;
 mod migrate;
+mod runs;
 
 use std::cell::Cell;
 use std::fs::{File, OpenOptions};

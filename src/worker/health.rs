@@ -1,10 +1,12 @@
 //! Whether events are getting through, as `g2p status` and `g2p doctor` tell it.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::time::{Duration, SystemTime};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::problem::Problem;
 use crate::queue::{Kind, Status};
@@ -20,6 +22,7 @@ const ERRORS_SHOWN: usize = 10;
 #[derive(Default, Serialize)]
 pub struct Health {
     pub worker_pid: Option<u32>,
+    pub webhooks: Option<Listening>,
     pub queue: Queue,
     pub oldest_wait_seconds: u64,
     /// In the last day.
@@ -58,6 +61,29 @@ pub struct LastError {
     pub message: String,
 }
 
+/// How this node's worker has fared with `[webhooks] listen`.
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct Listening {
+    pub address: SocketAddr,
+    pub worker_pid: u32,
+    /// Why it does not listen.
+    pub problem: Option<Problem>,
+}
+
+impl Listening {
+    fn name(paths: &Paths) -> String {
+        format!("webhooks {}", paths.node())
+    }
+
+    fn read(store: &Store, paths: &Paths) -> Stored<Option<Self>> {
+        store.fact(&Self::name(paths))
+    }
+
+    pub(super) fn record(&self, store: &Store, paths: &Paths) -> Stored<()> {
+        if Self::read(store, paths)?.as_ref() == Some(self) { Ok(()) } else { store.set_fact(&Self::name(paths), self) }
+    }
+}
+
 impl Queue {
     pub fn counts(&self) -> [(&'static str, u32); 5] {
         let Self { waiting, held, parked, following, comments } = *self;
@@ -78,8 +104,31 @@ impl Queue {
 impl Health {
     pub fn read(paths: &Paths) -> Stored<Self> {
         let Some((store, rejected)) = ingest::current_store(paths)? else { return Ok(Self::default()) };
+        Self::of(&store, paths, &rejected, None)
+    }
+
+    /// For another thread of the worker. It leaves the inbox alone, whose lock is the whole process's.
+    pub(super) fn read_as_worker(paths: &Paths) -> Option<Self> {
+        Self::of(&Store::open_current(paths)?, paths, &[], Some(std::process::id())).ok()
+    }
+
+    /// Adds what is wrong with the settings, and with the listening that they ask for.
+    pub fn with_settings(mut self, paths: &Paths) -> Self {
+        match Config::load(paths).map(|config| config.settings) {
+            Err(problem) => self.problems.push(problem),
+            Ok(settings) => {
+                self.problems.extend(settings.chatops.broken_guard);
+                self.webhooks.take_if(|_| settings.webhooks.is_none());
+                let no_secret = settings.webhooks.and_then(|webhooks| webhooks.secret().err());
+                self.problems.extend(no_secret.or_else(|| self.webhooks.as_ref()?.problem.clone()));
+            }
+        }
+        self
+    }
+
+    fn of(store: &Store, paths: &Paths, rejected: &[ingest::Rejected], own_pid: Option<u32>) -> Stored<Self> {
         let (now, census) = (clock::now(), store.census()?);
-        let mut health = Self { rate_limits: rate_limits(&store, now)?, ..Self::default() };
+        let mut health = Self { rate_limits: rate_limits(store, now)?, ..Self::default() };
         census.iter().for_each(|row| health.queue.count(row));
         let undelivered = census.iter().filter(|row| row.is_undelivered());
         let wait = undelivered.map(|row| now.since(row.oldest)).max().unwrap_or_default();
@@ -87,12 +136,13 @@ impl Health {
 
         // A hook may have started the worker a moment ago.
         for _ in 0..30 {
-            health.worker_pid = wake::worker_id(paths);
+            health.worker_pid = own_pid.or_else(|| wake::worker_id(paths));
             if health.worker_pid.is_some() || census.is_empty() {
                 break;
             }
             std::thread::sleep(Duration::from_millis(10));
         }
+        health.webhooks = Listening::read(store, paths)?.filter(|it| Some(it.worker_pid) == health.worker_pid);
 
         let mut troubled = store.unfinished(now - DAY)?;
         troubled.retain(|job| job.tries.problem.is_some() && job.tries.status != Status::Held);
@@ -100,7 +150,7 @@ impl Health {
         let failed: Vec<_> = troubled.iter().filter(|job| job.tries.status == Status::Failed).collect();
         health.failures = failed.len();
         for job in &troubled[troubled.len().saturating_sub(ERRORS_SHOWN)..] {
-            health.last_errors.push(last_error(&store, job)?);
+            health.last_errors.push(last_error(store, job)?);
         }
 
         let (is_orphaned, parked) = (health.worker_pid.is_none() && !census.is_empty(), health.queue.parked);

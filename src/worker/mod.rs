@@ -5,6 +5,7 @@ mod events;
 pub mod foreground;
 pub mod health;
 mod lock;
+pub mod metrics;
 mod services;
 mod webhooks;
 

@@ -18,6 +18,7 @@ mod keywords;
 mod layers;
 mod lint;
 mod logging;
+mod polling;
 mod readme;
 mod recorded;
 mod reports;
@@ -27,4 +28,5 @@ mod stored;
 #[path = "../support/mod.rs"]
 mod support;
 mod votes;
+mod webhooks;
 mod worker;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::repo::{Repo, Workflow, branch_of};
 use super::run::{JOBS_PER_RUN, Job, Run};
 use super::server::{Request, Response};
-use super::world::{State, TOKEN, page, refusal};
+use super::world::{State, TOKEN, has_wanted_status, page, refusal};
 
 /// The first is the default.
 const API_VERSIONS: [&str; 2] = ["2022-11-28", "2026-03-10"];
@@ -121,6 +121,12 @@ fn in_repo(state: &mut State, request: &Request, server: &str, name: &str, path:
             let runs = state.runs.iter().rev().filter(is_wanted);
             page(request, runs.take(1000).map(run_json).collect(), |rows| json!({"workflow_runs": rows}))
         }),
+        ["actions", "runs"] => {
+            let runs = state.runs.iter().rev().filter(|run| run.repo == name).map(run_json);
+            let rows: Vec<_> = runs.filter(|row| has_wanted_status(request, row)).take(1000).collect();
+            let count = rows.len();
+            Some(page(request, rows, |rows| json!({"total_count": count, "workflow_runs": rows})))
+        }
         ["actions", "runs", id, rest @ ..] => state.run(id).and_then(|run| match rest {
             [] => Some(Response::new(200, run_json(run))),
             ["cancel"] => Some(cancel(run)),
@@ -258,7 +264,7 @@ fn run_url(run: &Run) -> String {
     format!("https://github.example/{}/actions/runs/{}", run.repo, run.id)
 }
 
-fn run_json(run: &Run) -> Value {
+pub(super) fn run_json(run: &Run) -> Value {
     let at = |seconds| (run.created + TimeDelta::seconds(seconds)).format("%FT%TZ").to_string();
     let status = match run.conclusion {
         Some(_) => "completed",
@@ -271,7 +277,7 @@ fn run_json(run: &Run) -> Value {
         "path": path_of(&run.file),
         "head_branch": branch_of(&run.git_ref),
         "event": "workflow_dispatch",
-        "run_attempt": 1,
+        "run_attempt": run.reruns + 1,
         "status": status,
         "conclusion": run.conclusion,
         "created_at": at(0),

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use chrono::TimeDelta;
 use regex::{Captures, Regex};
 use serde_json::{Value, json};
 
 use super::repo::{Repo, Role, Workflow, branch_of};
 use super::run::{Job, Run};
 use super::server::{Request, Response};
-use super::world::{State, TOKEN, page, refusal};
+use super::world::{State, TOKEN, has_wanted_status, page, refusal};
 
 /// The number of whichever project has been moved.
 const MOVED_ID: &str = "9";
@@ -38,8 +39,8 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
         ("GET", ["pipelines"]) => {
             let is_wanted =
                 |run: &&Run| run.repo == name && ["", branch_of(&run.git_ref)].contains(&request.param("ref"));
-            let runs = state.runs.iter().rev().filter(is_wanted);
-            Some(page(request, runs.take(1000).map(pipeline_json).collect(), Value::Array))
+            let runs = state.runs.iter().rev().filter(is_wanted).map(pipeline_json);
+            Some(page(request, runs.filter(|row| has_wanted_status(request, row)).take(1000).collect(), Value::Array))
         }
         (_, ["pipelines", id, rest @ ..]) => state.run(id).and_then(|run| in_pipeline(run, request, rest)),
         _ => None,
@@ -170,7 +171,9 @@ fn in_pipeline(run: &mut Run, request: &Request, path: &[&str]) -> Option<Respon
     }
 }
 
-fn pipeline_json(run: &Run) -> Value {
+pub(super) fn pipeline_json(run: &Run) -> Value {
+    let at = |seconds| (run.created + TimeDelta::seconds(300 * run.reruns + seconds)).to_rfc3339();
+    let finished = run.conclusion.filter(|status| *status != "manual").map(|_| at(250));
     json!({
         "id": run.id,
         "name": run.name,
@@ -178,6 +181,8 @@ fn pipeline_json(run: &Run) -> Value {
         "source": "api",
         "status": run.conclusion.unwrap_or("running"),
         "created_at": run.created.to_rfc3339(),
+        "updated_at": finished.clone().unwrap_or(at(0)),
+        "finished_at": finished,
         "web_url": format!("https://gitlab.example/{}/-/pipelines/{}", run.repo, run.id),
     })
 }

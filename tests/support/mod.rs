@@ -13,6 +13,7 @@ pub mod repo;
 pub mod run;
 pub mod server;
 pub mod site;
+pub mod webhook;
 pub mod world;
 
 use std::time::{Duration, Instant};

@@ -21,6 +21,8 @@ pub struct Run {
     pub at: Instant,
     /// In the platform's own words. GitLab's `manual` goes here too, though the pipeline has not ended.
     pub conclusion: Option<&'static str>,
+    /// How often it has been run again on the platform's own page.
+    pub reruns: i64,
     /// Short for jobs that failed.
     pub failed_jobs: Vec<String>,
     pub jobs: Vec<Job>,
@@ -54,6 +56,13 @@ impl Job {
 impl Run {
     pub fn input(&self, name: &str) -> &str {
         self.inputs.get(&format!("GERRIT_{name}")).map_or("", String::as_str)
+    }
+
+    /// As the platform's own page does.
+    pub fn run_again(&mut self) {
+        self.reruns += 1;
+        self.conclusion = None;
+        self.failed_jobs.clear();
     }
 
     /// Every job with its id. `failed` is the platform's word, and `harmless` a job that no report should name.

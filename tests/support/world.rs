@@ -257,6 +257,7 @@ impl State {
             created: Utc::now(),
             at: Instant::now(),
             conclusion: None,
+            reruns: 0,
             failed_jobs: Vec::new(),
             jobs: Vec::new(),
             is_unconfirmed: false,
@@ -269,6 +270,10 @@ impl State {
     pub(super) fn run(&mut self, id: &str) -> Option<&mut Run> {
         self.runs.get_mut(id.parse::<usize>().ok()?.checked_sub(1)?)
     }
+}
+
+pub(super) fn has_wanted_status(request: &Request, row: &Value) -> bool {
+    !request.has_param("status") || row["status"] == request.param("status")
 }
 
 /// One page of a list, with the link to the next.

@@ -73,6 +73,11 @@ impl Decision {
                 }
             }
             Job::Start(id) => return self.fail_attempt(*id, Outcome::Undelivered, problem),
+            Job::Poll(id) if self.state.attempt(*id).is_some_and(|(_, attempt)| attempt.outcome().is_some()) => {
+                let Some(position) = self.position_of(*id) else { return };
+                self.attempt(position).hints.may_run_again = false;
+                return self.note(index, Level::Warning, format!("keeping the earlier result of {text}"));
+            }
             Job::Poll(id) => return self.fail_attempt(*id, Outcome::Lost, problem),
             Job::Cancel(id) => {
                 let Some(position) = self.position_of(*id) else { return };

@@ -1,5 +1,7 @@
 //! A started run, until it ends.
 
+use std::time::Duration;
+
 use super::{Decision, Position, Timing};
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState, Outcome, PROMPT_LOOKS};
 use crate::domain::comments::Topic;
@@ -11,31 +13,38 @@ use crate::time::{SECOND, spoken};
 const MAX_MISSES: u32 = 4;
 /// A platform takes no notice of a cancel that comes before the run is queued, so it is asked again.
 pub(super) const MAX_CANCELS: u32 = 5;
+/// For how long after a webhook has told of a run's end the API is asked at short intervals. It can lag behind.
+const API_LAG: Duration = Duration::from_secs(10);
 
 impl Decision {
-    pub(super) fn polled(&mut self, id: AttemptId, progress: Option<Progress>, timing: Timing) {
-        let Some(position) = self.position_of(id).filter(|position| self.attempt(*position).is_running()) else {
+    pub(super) fn polled(&mut self, id: AttemptId, progress: Option<Progress>, hints: u32, timing: Timing) {
+        let (Some(position), now) = (self.position_of(id), self.now) else { return };
+        let attempt = self.attempt(position);
+        // The answer may be older than what a hint told of. The job stays due, and asks again.
+        if attempt.hints.count != hints && attempt.unwanted.is_none() {
             return;
-        };
+        }
+        if attempt.hints.may_run_again {
+            self.reopen_if_run_again(position, progress.as_ref());
+        }
+        let attempt = self.attempt(position);
+        if !attempt.is_running() {
+            return;
+        }
         let Some(progress) = progress else {
             return self.miss(position, Problem::failed("the run is gone from the platform", "start it again"), timing);
         };
-        let now = self.now;
-        let attempt = self.attempt(position);
         attempt.misses = 0;
-        let outcome = match progress.status {
-            RunStatus::Running => return self.still_running(position, false, timing),
-            RunStatus::Manual => return self.still_running(position, true, timing),
-            RunStatus::Passed => Outcome::Passed,
+        let is_stale = progress.round.is_some() && progress.round < attempt.round;
+        let outcome = match progress.status.outcome().filter(|_| !is_stale) {
+            None => return self.still_running(position, progress.status == RunStatus::Manual, timing),
             // A job that is cut short can fail, and that is not the author's doing.
-            RunStatus::Failed if attempt.may_be_cut_short => Outcome::Cancelled,
-            RunStatus::Failed => Outcome::Failed,
-            RunStatus::Cancelled => Outcome::Cancelled,
-            RunStatus::Skipped => Outcome::Skipped,
-            RunStatus::Unclear => Outcome::Lost,
+            Some(Outcome::Failed) if attempt.may_be_cut_short => Outcome::Cancelled,
+            Some(outcome) => outcome,
         };
+        attempt.round = attempt.round.max(progress.round);
         attempt.end(outcome, now);
-        attempt.took = progress.took.or(attempt.sent.first().map(|sent| now.since(*sent)));
+        attempt.took = progress.took.or(attempt.age(now));
         if outcome == Outcome::Failed || attempt.was_cancelled_by_others() {
             attempt.failed_jobs = progress.failed_jobs;
         }
@@ -56,12 +65,14 @@ impl Decision {
             attempt.due = now;
             return;
         }
-        if attempt.sent.first().is_some_and(|sent| now.since(*sent) >= timing.deadline) {
+        if attempt.age(now).is_some_and(|age| age >= timing.deadline) {
             let message = format!("the run has not ended after {}", spoken(timing.deadline));
             let problem = Problem::failed(message, "start it again, or raise `deadline` under [report]");
             return self.fail(position, Outcome::Lost, problem, false);
         }
-        attempt.due = now + timing.poll_interval;
+        attempt.hints.ended.take_if(|told| is_manual || now.since(*told) >= API_LAG);
+        let prompt = attempt.hints.ended.map(|told| now.since(told).max(SECOND));
+        attempt.due = now + prompt.map_or(timing.poll_interval, |prompt| prompt.min(timing.poll_interval));
         let is_news = is_manual && !attempt.is_manual && attempt.unwanted.is_none();
         attempt.is_manual = is_manual;
         let (id, choice) = (attempt.id, attempt.choice.clone());

@@ -10,6 +10,7 @@ mod follow;
 mod observe;
 mod post;
 mod report;
+mod run_hints;
 mod screen;
 mod start;
 mod withdraw;
@@ -28,6 +29,7 @@ use super::comments::CommentId;
 use super::event::{EventId, Notice, Origin};
 use super::jobs::{Job, PlannedJob};
 use super::lookup::{Dispatch, ListedRun, Look, Progress};
+use super::repo::Platform;
 use super::trigger::Trigger;
 use crate::problem::Problem;
 use crate::time::Time;
@@ -68,8 +70,11 @@ pub enum Input {
     Polled {
         attempt: AttemptId,
         progress: Option<Progress>,
+        /// The attempt's count of hints before the platform was asked.
+        hints: u32,
         timing: Timing,
     },
+    RunHint(RunHint),
     CancelSent(AttemptId, Timing),
 
     /// The look before a vote. Afterwards `vote.sending` is to be posted if `vote.may_send`.
@@ -100,6 +105,15 @@ pub enum Input {
     Retry {
         since: Time,
     },
+}
+
+/// A webhook's word that something has happened to a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RunHint {
+    pub platform: Platform,
+    pub run: u64,
+    /// Or waits for a person.
+    pub has_ended: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -178,7 +192,8 @@ impl Decision {
             Input::NotSent(attempt) => self.not_sent(attempt),
             Input::Unanswered { attempt, listed_by } => self.unanswered(attempt, listed_by),
             Input::Searched { attempt, runs, timing } => self.searched(attempt, runs, timing),
-            Input::Polled { attempt, progress, timing } => self.polled(attempt, progress, timing),
+            Input::Polled { attempt, progress, hints, timing } => self.polled(attempt, progress, hints, timing),
+            Input::RunHint(hint) => self.run_hint(hint),
             Input::CancelSent(attempt, timing) => self.cancel_sent(attempt, timing),
             Input::LookedToVote(look) => self.looked_to_vote(&look),
             Input::Voted { label } => self.voted(&label),

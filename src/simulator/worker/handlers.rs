@@ -221,10 +221,10 @@ impl Handle {
         if let Some(attempt) = self.attempt(id).filter(|attempt| attempt.link.is_none()) {
             self.search(&attempt).await?;
         }
-        let Some(Attempt { link: Some(link), choice, .. }) = self.attempt(id) else { return Ok(()) };
+        let Some(Attempt { link: Some(link), choice, hints, .. }) = self.attempt(id) else { return Ok(()) };
         let (repo, _) = translate::workflow(&choice);
         let progress = self.ask(repo, Call::Poll, |world| translate::progress(world, link.id)).await?;
-        self.commit(Input::Polled { attempt: id, progress, timing: TIMING }).await;
+        self.commit(Input::Polled { attempt: id, progress, hints: hints.count, timing: TIMING }).await;
         Ok(())
     }
 

@@ -329,7 +329,7 @@ pub fn progress(world: &World, id: u64) -> Option<Progress> {
         Ending::Unclear => RunStatus::Unclear,
         Ending::SkipsAll => RunStatus::Skipped,
     };
-    Some(Progress { status, took: None, failed_jobs: Vec::new() })
+    Some(Progress { status, round: None, took: None, failed_jobs: Vec::new() })
 }
 
 pub fn subject(topic: &Topic) -> Subject {

@@ -63,6 +63,11 @@ CREATE INDEX jobs_by_event ON jobs (event);
 CREATE INDEX jobs_by_status ON jobs (status);
 CREATE INDEX jobs_due ON jobs (due) WHERE due IS NOT NULL AND holder IS NULL;
 CREATE INDEX jobs_in_order ON jobs (ordering_key, id) WHERE holds_place;
+CREATE INDEX jobs_polling ON jobs (repository) WHERE kind = 'poll';
+
+-- The platforms' numbers for each change's runs, by which a webhook finds the change.
+CREATE TABLE runs (run BIGINT NOT NULL, change BIGINT NOT NULL, PRIMARY KEY (run, change));
+CREATE INDEX runs_by_change ON runs (change);
 
 -- The inbox entries that have been taken, in case one is read again.
 CREATE TABLE inbox_keys (key TEXT PRIMARY KEY, at INTEGER NOT NULL) WITHOUT ROWID;
