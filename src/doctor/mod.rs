@@ -11,6 +11,7 @@ mod plugin;
 mod remotes;
 mod root_file;
 mod settings;
+mod webhooks;
 
 use std::path::Path;
 
@@ -113,6 +114,7 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
     machine::check(paths, procfs, out);
     let Ok(config) = config else { return };
     events::check(&config.settings, paths, site.as_ref(), out).await;
+    webhooks::check(&config, paths, out);
     let known = site.as_ref().map(Site::projects).unwrap_or_default();
     remotes::check(&config, &known, projects, out);
     let scope = Scope {

@@ -19,8 +19,12 @@ use crate::store::{ReceivedEvent, Store, Stored};
 /// What an entry comes to.
 pub enum Incoming {
     Event(Box<ReceivedEvent>),
-    Signal(ChangeKey, Input),
-    BranchReplicated { project: String },
+    Deleted(ChangeKey),
+    /// A wait of this change may be over.
+    Hint(ChangeKey),
+    BranchReplicated {
+        project: String,
+    },
     Nothing,
 }
 
@@ -72,7 +76,7 @@ impl<'a> Pass<'a> {
                 event.notice.happened = Some(event.received);
                 return Ok(Incoming::Event(event));
             }
-            Content::Deleted { deleted } => return Ok(Incoming::Signal(deleted, Input::Deleted)),
+            Content::Deleted { deleted } => return Ok(Incoming::Deleted(deleted)),
             Content::Json { received, gerrit, account, origin } => {
                 (received, origin.unwrap_or(Origin::Plugin), gerrit_json::read(&gerrit, account)?)
             }
@@ -93,8 +97,8 @@ impl<'a> Pass<'a> {
                     }
                 }
             }
-            GerritEvent::Deleted(key) => Incoming::Signal(key, Input::Deleted),
-            GerritEvent::Hint(key) => Incoming::Signal(key, Input::Hint),
+            GerritEvent::Deleted(key) => Incoming::Deleted(key),
+            GerritEvent::Hint(key) => Incoming::Hint(key),
             GerritEvent::BranchReplicated { project } => Incoming::BranchReplicated { project },
             GerritEvent::Other => Incoming::Nothing,
         })
@@ -124,20 +128,19 @@ pub fn commit(store: &Store, paths: &Paths, messages: &[&[u8]], origin: Origin) 
 }
 
 fn take_once(store: &Store, batch: Vec<(String, Incoming)>) -> Stored<()> {
-    store.atomically(|| {
-        for (key, incoming) in batch {
-            if !matches!(incoming, Incoming::Nothing) && store.take_inbox_key(&key)? {
-                take(store, incoming)?;
-            }
+    store.in_bulk(|| {
+        for (key, incoming) in batch.into_iter().filter(|(_, incoming)| !matches!(incoming, Incoming::Nothing)) {
+            store.atomically(|| if store.take_inbox_key(&key)? { take(store, incoming) } else { Ok(()) })?;
         }
-        Ok::<_, StoreError>(())
+        Ok(())
     })
 }
 
 pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
     match incoming {
         Incoming::Event(mut event) => event.span().in_scope(|| store.receive(&mut event, None)).map(drop),
-        Incoming::Signal(key, input) => store.update_known(&key, input),
+        Incoming::Deleted(key) => store.update_known(&key, Input::Deleted),
+        Incoming::Hint(key) => store.update_known(&key, Input::Hint),
         Incoming::BranchReplicated { project } => {
             store.awaiting_merge(&project)?.iter().try_for_each(|key| store.update_known(key, Input::Hint))
         }

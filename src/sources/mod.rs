@@ -9,6 +9,7 @@ pub mod ingest;
 pub mod lines;
 mod link;
 pub mod ssh;
+pub mod webhooks;
 
 pub use accept::{Accepted, MAX_MESSAGE_BYTES, accept, accept_all};
 

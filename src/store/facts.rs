@@ -13,11 +13,11 @@ const CLOCK: &str = "clock";
 const SWEPT: &str = "swept";
 
 impl Store {
-    pub(super) fn fact<T: DeserializeOwned>(&self, name: &str) -> Stored<Option<T>> {
+    pub fn fact<T: DeserializeOwned>(&self, name: &str) -> Stored<Option<T>> {
         self.row("SELECT value FROM facts WHERE name = ?", params![name], |row| row.json(0))
     }
 
-    pub(super) fn set_fact(&self, name: &str, value: &impl Serialize) -> Stored<()> {
+    pub fn set_fact(&self, name: &str, value: &impl Serialize) -> Stored<()> {
         self.run(
             "INSERT INTO facts VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2",
             params![name, to_json(value)],

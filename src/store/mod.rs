@@ -10,6 +10,7 @@ mod jobs;
 mod limits;
 mod open;
 mod postgres;
+mod runs;
 mod sources;
 mod sql;
 mod sqlite;

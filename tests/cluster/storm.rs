@@ -1,4 +1,4 @@
-//! The fault storm with three workers, which are killed and frozen while the database restarts.
+//! The fault storm with three workers, which are killed and frozen while the database and the broker restart.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal;
 
+use crate::support::broker::Broker;
 use crate::support::postgres::Postgres;
 use crate::support::site::{Call, Site, signal};
 use crate::support::storm::{self, Storm};
@@ -17,6 +18,7 @@ const FREEZE: Duration = Duration::from_secs(22);
 struct Cluster<'a> {
     nodes: &'a [Site],
     database: &'a Postgres,
+    broker: Mutex<Broker>,
     strikes: AtomicUsize,
     /// A worker's process, and since when.
     frozen: Mutex<Option<(i32, Instant)>>,
@@ -31,8 +33,16 @@ impl Cluster<'_> {
 }
 
 impl Storm for Cluster<'_> {
-    fn send(&self, _: usize, call: &Call) {
-        assert_eq!(call.by_gerrit().text(), "");
+    /// Uploads come by hook, by the broker, or by both. Merges need one way, for their order to be known.
+    fn send(&self, thread: usize, call: &Call) {
+        let is_upload = call.hook == "patchset-created";
+        if is_upload && thread >= 2 {
+            let event = self.nodes[0].event_json(call.hook, call.change);
+            self.broker.lock().unwrap().publish([event]).unwrap();
+        }
+        if !is_upload || thread != 3 {
+            assert_eq!(call.by_gerrit().text(), "");
+        }
     }
 
     fn strike(&self, dice: &mut fastrand::Rng) -> Vec<Instant> {
@@ -42,8 +52,13 @@ impl Storm for Cluster<'_> {
         let worker = node.status()["worker_pid"].as_i64().map(|pid| pid as i32);
         let worker = worker.filter(|worker| frozen.is_none_or(|(other, _)| other != *worker));
         let began = Instant::now();
-        match (self.strikes.fetch_add(1, Ordering::Relaxed) % 8, worker) {
-            (3, _) => {
+        match (self.strikes.fetch_add(1, Ordering::Relaxed) % 16, worker) {
+            (1, _) => {
+                let mut broker = self.broker.lock().unwrap();
+                broker.kill();
+                broker.resume();
+            }
+            (3 | 11, _) => {
                 self.database.down();
                 self.database.up();
             }
@@ -68,12 +83,20 @@ impl Storm for Cluster<'_> {
 fn survive(events: usize) {
     let database = Postgres::start("", &[]);
     let nodes: [Site; 3] = primaries(&database, "");
+    let broker = Broker::start();
+    let events = format!("[gerrit]\nurl = @URL@/gerrit\n[events]\namqp_url = {}", broker.url());
     for node in &nodes {
-        node.configure(&storm::settings());
+        node.configure(&(storm::settings() + &events));
         start_worker(node);
     }
-    let cluster =
-        Cluster { nodes: &nodes, database: &database, strikes: AtomicUsize::new(0), frozen: Mutex::new(None) };
+    nodes[0].await_source(true);
+    let cluster = Cluster {
+        nodes: &nodes,
+        database: &database,
+        broker: Mutex::new(broker),
+        strikes: AtomicUsize::new(0),
+        frozen: Mutex::new(None),
+    };
     storm::run(&nodes, events, &cluster);
     assert!(cluster.strikes.into_inner() > 3, "the database never restarted");
 }

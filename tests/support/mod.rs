@@ -17,6 +17,7 @@ pub mod run;
 pub mod server;
 pub mod site;
 pub mod storm;
+pub mod webhook;
 pub mod world;
 
 use std::time::{Duration, Instant};

@@ -33,7 +33,8 @@ pub struct Site {
 /// A hook call, not yet made.
 pub struct Call<'a> {
     site: &'a Site,
-    hook: &'static str,
+    pub hook: &'static str,
+    pub change: u32,
     pub flags: Vec<(String, String)>,
 }
 
@@ -172,7 +173,7 @@ impl Site {
 
     fn call(&self, hook: &'static str, number: u32, role: &str) -> Call<'_> {
         let change = self.world.state().changes[&number].clone();
-        Call { site: self, hook, flags: Vec::new() }
+        Call { site: self, hook, change: number, flags: Vec::new() }
             .set("change", &change.triplet())
             .set("change-url", &self.link(number))
             .set("change-owner", "\"Owner <owner@example.org>\"")

@@ -86,3 +86,7 @@ CREATE TABLE replies (url TEXT PRIMARY KEY, at BIGINT NOT NULL, etag TEXT NOT NU
 CREATE TABLE quotas (credential TEXT PRIMARY KEY, at BIGINT NOT NULL, quota TEXT NOT NULL);
 CREATE TABLE turns (credential TEXT NOT NULL, at BIGINT NOT NULL);
 CREATE INDEX turns_by_time ON turns (credential, at);
+
+CREATE TABLE runs (run BIGINT NOT NULL, change BIGINT NOT NULL, PRIMARY KEY (run, change));
+CREATE INDEX runs_by_change ON runs (change);
+CREATE INDEX jobs_polling ON jobs (repository) WHERE kind = 'poll';
