@@ -1,7 +1,9 @@
-//! `cargo bench --bench speed [-- [--peer DIR] [events] [growth]]` prints the tables of docs/performance.md.
+//! `cargo bench --bench speed [-- [--peer DIR] [events] [growth] [cluster]]` prints the tables of docs/performance.md.
 //!
 //! `DIR` holds the hook programs of the Python package. Linux only: memory and CPU time come from /proc.
+//! `cluster` needs PostgreSQL, and runs only if it is named.
 
+mod cluster;
 mod events;
 mod growth;
 #[path = "../../tests/support/mod.rs"]
@@ -21,12 +23,16 @@ fn main() {
         return print_peak(program, rest);
     }
     let peer = args.iter().position(|arg| arg == "--peer").map(|at| Path::new(args.get(at + 1).expect("--peer DIR")));
-    let parts = ["events", "growth"].map(|part| args.iter().any(|arg| arg == part));
-    if parts[0] || !parts[1] {
+    let is_named = |part: &str| args.iter().any(|arg| arg == part);
+    let names_none = !["events", "growth", "cluster"].into_iter().any(is_named);
+    if names_none || is_named("events") {
         events::run(peer);
     }
-    if parts[1] || !parts[0] {
+    if names_none || is_named("growth") {
         growth::run();
+    }
+    if is_named("cluster") {
+        cluster::run();
     }
 }
 
