@@ -84,9 +84,9 @@ fn survive(events: usize) {
     let database = Postgres::start("", &[]);
     let nodes: [Site; 3] = primaries(&database, "");
     let broker = Broker::start();
-    let events = format!("[gerrit]\nurl = @URL@/gerrit\n[events]\namqp_url = {}", broker.url());
+    let source = format!("[gerrit]\nurl = @URL@/gerrit\n[events]\namqp_url = {}", broker.url());
     for node in &nodes {
-        node.configure(&(storm::settings() + &events));
+        node.configure(&(storm::settings() + &source));
         start_worker(node);
     }
     nodes[0].await_source(true);
