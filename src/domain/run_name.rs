@@ -23,6 +23,11 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
         runs.iter().filter(|run| is_ours(run, state, request, attempt) && !is_taken(run)).collect();
     found.sort_by_key(|run| run.link.id);
 
+    let candidates = found.iter().filter(|run| may_have_started(attempt, run)).count();
+    if attempt.state == AttemptState::Unsure && candidates <= claims_of_other_mirrors(state, attempt) {
+        return None;
+    }
+
     // While runs are too few to go round, an earlier request that may have started none must find that out first.
     let rivals = rivals(state, id);
     let is_in_doubt =
@@ -48,7 +53,24 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
             found.remove(its);
         }
     }
-    found.into_iter().find(|run| may_have_started(attempt, run)).map(|run| run.link.clone())
+    // Of two requests that each started a run, the later one counts.
+    found.retain(|run| may_have_started(attempt, run));
+    let latest = found.iter().find(|run| follows(run, attempt.sent.last()));
+    latest.or(found.first()).map(|run| run.link.clone())
+}
+
+/// How many runs with no owner may be another mirror's. A required workflow's runs have one name for all mirrors.
+fn claims_of_other_mirrors(state: &ChangeState, attempt: &Attempt) -> usize {
+    let (own, since) = (&attempt.choice, attempt.sent.first().map(|sent| *sent - 2 * CLOCK_GRAIN));
+    let claims = |other: &Attempt| {
+        let recent = other.sent.iter().filter(|sent| Some(**sent) >= since).count();
+        recent.saturating_sub(usize::from(other.link.is_some()))
+    };
+    let is_alike = |other: &&Attempt| {
+        let its = &other.choice;
+        its.source != own.source && its.file == own.file && its.source.repo() == own.source.repo()
+    };
+    state.attempts().map(|(_, other)| other).filter(is_alike).map(claims).sum()
 }
 
 /// The other attempts whose runs have the same name, may be as new, and have not been found yet.
@@ -75,7 +97,11 @@ fn sending_order(attempt: &Attempt) -> (Option<Time>, AttemptId) {
 }
 
 fn may_have_started(attempt: &Attempt, run: &ListedRun) -> bool {
-    attempt.sent.first().is_some_and(|sent| run.created >= *sent - CLOCK_GRAIN)
+    follows(run, if attempt.has_started() { attempt.sent.last() } else { attempt.sent.first() })
+}
+
+fn follows(run: &ListedRun, sent: Option<&Time>) -> bool {
+    sent.is_some_and(|sent| run.created >= *sent - CLOCK_GRAIN)
 }
 
 /// Workflow, change, patch set and branch must all match, each as a whole.

@@ -66,7 +66,7 @@ fn catching_up_twice_verifies_once() {
 fn restoring_brings_back_a_keywords_cancelled_run() {
     check(
         &[FewHooks, Has(First, VerifyDocs)],
-        &[UPLOAD, Wait(35), Say(Member, Docs), Wait(2), Abandon, Say(Banned, Recheck), Wait(2), Restore],
+        &[UPLOAD, Wait(35), Say(Member, Docs), Wait(2), Abandon, Wait(1), Say(Banned, Recheck), Wait(1), Restore],
     );
 }
 
@@ -90,7 +90,10 @@ fn a_retry_starts_nothing_for_a_change_just_seen_to_be_private() {
 
 #[test]
 fn a_keyword_for_one_check_does_not_stand_in_for_a_restore() {
-    check(&[Has(First, VerifyDocs)], &[UPLOAD, Until(List), Abandon, Say(Member, Docs), Restore]);
+    check(
+        &[Has(First, VerifyDocs)],
+        &[UPLOAD, Until(List), Abandon, Say(Member, DocsRemerge), Say(Banned, Recheck), Restore],
+    );
 }
 
 #[test]
@@ -132,5 +135,35 @@ fn a_lost_request_does_not_take_the_run_of_a_slow_one() {
     check(
         &[Hosted(OldGitHub)],
         &[Fail(Dispatch, RequestLost), Fail(Dispatch, LateAnswer(9)), UPLOAD, Wait(1), RECHECK, Wait(13), RECHECK],
+    );
+}
+
+#[test]
+fn of_two_runs_of_one_attempt_the_later_counts() {
+    check(
+        &[Hosted(OldGitHub)],
+        &[
+            NextRun(Passes, 50),
+            NextRun(Fails, 1),
+            Fail(Dispatch, AnswerLost),
+            Fail(Search, Permanent),
+            UPLOAD,
+            Wait(70),
+        ],
+    );
+}
+
+#[test]
+fn a_required_run_for_one_mirror_does_not_count_for_another() {
+    check(
+        &[SameOwner, Plugin, Has(Second, NoVote), Has(Required, Verify)],
+        &[
+            CrashAfterCommits(6),
+            UPLOAD,
+            Fail(Dispatch, CrashAfter),
+            Until(Dispatch),
+            Fail(Dispatch, CrashAfter),
+            Wait(1),
+        ],
     );
 }
