@@ -220,7 +220,10 @@ impl World {
         let gerrit = &self.gerrit;
         let is_closed = matches!(gerrit.status, Status::Abandoned | Status::Deleted) && self.hears_of_closing();
         let is_replaced = |run: &Run| self.patchset_to_verify().is_some_and(|newer| newer > run.order.patchset);
-        let can_cancel = self.reports() && !self.has(Setting::KeepsOutdated) && !self.record.has_lost_track;
+        let can_cancel = self.reports()
+            && !self.has(Setting::KeepsOutdated)
+            && !self.record.has_lost_track
+            && self.record.abandoned_searches() == 0;
         let too_late = self.calm_since?.max(self.record.last_event_due) + 10 * MINUTE;
         let is_useless = |run: &&Run| {
             run.order.file.verifies()

@@ -49,6 +49,9 @@ pub struct Record {
     pub is_vote_given_up: bool,
     pub failed_searches: usize,
     pub refused_searches: usize,
+    pub crashes: usize,
+    pub late_starts: usize,
+    pub unanswered_starts: usize,
     pub retries: usize,
     pub last_retry: Millis,
     pub moves: usize,
@@ -59,6 +62,12 @@ pub struct Record {
     earned: BTreeMap<(usize, i8), Millis>,
     /// Since when Gerrit has shown a vote that is not earned.
     unearned_since: Option<Millis>,
+}
+
+impl Record {
+    fn abandoned_searches(&self) -> usize {
+        self.failed_searches / 4 + self.refused_searches
+    }
 }
 
 impl World {
@@ -249,10 +258,9 @@ impl World {
             Cause::Merge => 1,
             _ => 1 + self.asks(order.patchset).count() + restores + after_moves,
         };
-        // When the platform will not say whether a request started a run, a duplicate is the lesser evil.
-        let second_tries = self.record.retries * usize::from(self.record.has_lost_track)
-            + self.record.failed_searches / 4
-            + self.record.refused_searches;
+        let was_reopened = self.events.iter().any(|event| event.what == Happening::Opened);
+        let reasons = reasons + usize::from(was_reopened && self.was_cancel_pressed(order.patchset));
+        let second_tries = self.second_tries(order);
         if earlier.iter().filter(is_alike).count()
             >= reasons * (1 + usize::from(self.record.has_seen_lack)) + second_tries
         {
@@ -273,6 +281,17 @@ impl World {
         let is_limited = order.cause == Cause::Comment && !has_other_ways && self.record.moves == 0;
         (is_limited && is_prompt(self.now) && earlier.iter().filter(is_repeat).count() >= MOST_REPEATS)
             .then_some("a keyword works three times in a cooldown")
+    }
+
+    /// Where nobody can tell whether a request started a run, a duplicate is the lesser evil.
+    fn second_tries(&self, order: Order) -> usize {
+        let record = &self.record;
+        let shares_name = self.sources.iter().filter(|source| source.repo == order.source.repo).count() > 1;
+        record.retries * usize::from(record.has_lost_track)
+            + record.abandoned_searches()
+            // The run is not listed yet when the worker is back.
+            + record.crashes.min(1) * record.late_starts
+            + usize::from(shares_name) * (record.crashes + record.unanswered_starts)
     }
 
     pub fn judge_cancel(&mut self, id: usize) {

@@ -38,6 +38,7 @@ impl Handle {
         };
         self.with(|site| {
             site.is_crashing |= fault == Some(Fault::CrashBefore);
+            site.world.record.late_starts += usize::from(call == Call::Dispatch && there > ONE_WAY);
             if there + back > 2 * ONE_WAY {
                 site.world.excuse_slow(call, there + back);
             }

@@ -208,6 +208,7 @@ impl Handle {
         let (input, outcome) = match answer {
             Ok(dispatch) => (Input::Sent(id, dispatch, TIMING), Ok(())),
             Err(Error::Unanswered) => {
+                self.with(|site| site.world.record.unanswered_starts += 1);
                 let listed_by = self.with(|site| site.now()) + LISTING_LAG;
                 (Input::Unanswered { attempt: id, listed_by }, Err(Error::Unanswered))
             }

@@ -174,6 +174,7 @@ impl Worker {
         self.site.with(|site| {
             site.tell(|| "  the worker crashes".into());
             site.is_crashing = false;
+            site.world.record.crashes += 1;
             site.queue.forget_running();
             site.reload();
         });

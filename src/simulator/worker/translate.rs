@@ -189,7 +189,7 @@ pub fn admission(
     let may_merge = is_merge || is_merged || world.has(Setting::MergeOpenChanges);
     let needs_facts = (trigger.as_ref().is_some_and(Trigger::merges) && !may_merge)
         // The product takes the newest patch set that it has heard of. See "Limits" in docs/simulator.md.
-        || (is_merge && notice.patchset.map(number) != Some(world.gerrit.current()))
+        || (is_merge && state.newest_patchset().map_or(1, number) != world.gerrit.current())
         || (has_trust_rule && !is_screened && !knows_uploader);
     let lacks_facts =
         (needs_facts && matches!(look.found, ChangeLookup::Failed)) || (notice.patchset.is_none() && !is_hidden);
