@@ -167,3 +167,27 @@ fn a_required_run_for_one_mirror_does_not_count_for_another() {
         ],
     );
 }
+
+#[test]
+fn the_deadline_counts_from_the_request_that_started_the_run() {
+    check(
+        &[],
+        &[NextRun(Passes, 100), Fail(Dispatch, RequestLost), Break(ReadOnly(First)), UPLOAD, Wait(70), MonthPasses],
+    );
+}
+
+#[test]
+fn the_end_of_a_hold_does_not_repeat_a_run_that_was_replaced() {
+    check(
+        &[SkipWip, Has(Second, VerifyDocs)],
+        &[
+            UPLOAD,
+            Press(Member, Rerun(VerifyDocs)),
+            Fail(AskReplication, Temporary),
+            Until(List),
+            SetWip(true),
+            Wait(1),
+            SetWip(false),
+        ],
+    );
+}

@@ -234,10 +234,7 @@ impl Decision {
     fn is_wanted(&mut self, index: usize, choice: &Choice, lacks_commit: bool) -> bool {
         let request = &self.state.requests[index];
         let stands = |attempt: &Attempt| {
-            attempt.choice.is_same_check(choice)
-                && !attempt.is_void
-                && !attempt.was_dropped()
-                && (lacks_commit || !attempt.lacks_commit)
+            attempt.choice.is_same_check(choice) && !attempt.is_void && (lacks_commit || !attempt.lacks_commit)
         };
         if request.attempts.iter().any(stands) && !self.latest_attempt(index, choice).is_some_and(Attempt::was_dropped)
         {

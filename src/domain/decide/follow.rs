@@ -56,7 +56,7 @@ impl Decision {
             attempt.due = now;
             return;
         }
-        if attempt.sent.first().is_some_and(|sent| now.since(*sent) >= timing.deadline) {
+        if attempt.sent.last().is_some_and(|sent| now.since(*sent) >= timing.deadline) {
             let message = format!("the run has not ended after {}", spoken(timing.deadline));
             let problem = Problem::failed(message, "start it again, or raise `deadline` under [report]");
             return self.fail(position, Outcome::Lost, problem, false);
