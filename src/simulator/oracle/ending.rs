@@ -223,6 +223,7 @@ impl World {
         let can_cancel = self.reports()
             && !self.has(Setting::KeepsOutdated)
             && !self.record.has_lost_track
+            && !self.record.has_missed_run
             && self.record.abandoned_searches() == 0;
         let too_late = self.calm_since?.max(self.record.last_event_due) + 10 * MINUTE;
         let is_useless = |run: &&Run| {

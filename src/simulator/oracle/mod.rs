@@ -42,6 +42,8 @@ pub struct Record {
     pub last_event_due: Millis,
     /// A call that follows or cancels a run was given up.
     pub has_lost_track: bool,
+    /// A run was polled while its repository answered 404.
+    pub has_missed_run: bool,
     /// A comment was given up.
     pub has_lost_comment: bool,
     /// A mirror has been seen without a commit.
@@ -278,7 +280,7 @@ impl World {
             Happening::Said(words) => words != Words::Recheck,
             what => matches!(what, Happening::Pressed(_)),
         });
-        let is_limited = order.cause == Cause::Comment && !has_other_ways && self.record.moves == 0;
+        let is_limited = order.cause == Cause::Comment && !has_other_ways && self.record.moves == 0 && !was_reopened;
         (is_limited && is_prompt(self.now) && earlier.iter().filter(is_repeat).count() >= MOST_REPEATS)
             .then_some("a keyword works three times in a cooldown")
     }

@@ -313,9 +313,11 @@ pub fn runs(world: &World, repo: Repo, file: File) -> Vec<ListedRun> {
     listed.collect()
 }
 
-pub fn progress(world: &World, id: u64) -> Option<Progress> {
+pub fn progress(world: &mut World, id: u64) -> Option<Progress> {
     let run = &world.runs[id as usize];
-    if run.has_vanished(world.now) || world.suffers(Outage::NotFound(run.order.source.repo)) {
+    let is_out_of_reach = world.suffers(Outage::NotFound(run.order.source.repo));
+    world.record.has_missed_run |= is_out_of_reach;
+    if run.has_vanished(world.now) || is_out_of_reach {
         return None;
     }
     let status = match run.ending? {
