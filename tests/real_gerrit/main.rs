@@ -3,6 +3,7 @@
 
 mod account;
 mod doctor;
+mod findings;
 mod flow;
 mod groups;
 mod harness;
@@ -13,3 +14,4 @@ mod plugins;
 mod stand_in;
 #[path = "../support/mod.rs"]
 mod support;
+mod votes;
