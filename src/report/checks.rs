@@ -90,7 +90,8 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
         branch: state.branch.clone(),
         label: around.label.map(String::from),
         vote: verdict.map(Verdict::value).filter(|value| *value != 0),
-        no_vote: verdict.and_then(Verdict::reason),
+        // That runs are under way is plain from the checks themselves.
+        no_vote: verdict.filter(|verdict| *verdict != Verdict::Pending).and_then(Verdict::reason),
         skipped: None,
         waiting: None,
         problems: Vec::new(),

@@ -57,7 +57,7 @@ pub fn only_those_allowed_may_press(real: &RealSite) {
     real.configure("[chatops]\nallow_users = rev");
     let project = real.project("buttons");
     let (change, other) = (project.push(""), project.push(""));
-    await_states(&change, VERIFY, &["running"]);
+    assert_eq!(await_states(&change, VERIFY, &["running"])["no_vote"], Value::Null);
     await_states(&other, VERIFY, &["running"]);
 
     let (rev, nameless) = (real.rest("rev"), Rest::nameless(&real.server.url));

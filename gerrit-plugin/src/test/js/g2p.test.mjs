@@ -150,6 +150,16 @@ test('buttons act on the patch set shown, give the answer, and refresh the tab',
   assert.equal(page.updates, 2);
 });
 
+test('a check can be run again only once it has ended', async () => {
+  const buttons = async (state, can_cancel) => {
+    const {runs} = await show({checks: [check({state}, {can_rerun: true, can_cancel})]});
+    return runs[0].actions.map(({name}) => name);
+  };
+  assert.deepEqual(await buttons('waiting', false), []);
+  assert.deepEqual(await buttons('running', true), ['Cancel']);
+  assert.deepEqual(await buttons('passed', false), ['Run']);
+});
+
 test('a slow button answers before Gerrit stops listening', async () => {
   const page = await load((method) => (method === 'GET' ? json(FAILED) : new Promise(() => {})));
   const answer = page.actions[0].callback();

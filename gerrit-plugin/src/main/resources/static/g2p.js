@@ -194,9 +194,10 @@ window.Gerrit.install((plugin) => {
    */
   function runsOf(check, view, button) {
     const ambiguous = view.checks.some((other) => other !== check && other.name === check.name);
-    // Gerrit knows these two names, and gives Run a button in the list of runs.
+    // Gerrit knows these two names. A row has room for one button, and Run would take it.
+    const hasEnded = stateOf(latest(check))[0] === 'COMPLETED';
     const actions = [
-      ...(check.can_rerun ? [button('Run', 'rerun', check)] : []),
+      ...(check.can_rerun && hasEnded ? [button('Run', 'rerun', check)] : []),
       ...(check.can_cancel ? [button('Cancel', 'cancel', check)] : []),
     ];
     return check.attempts.map((attempt, index) => ({
