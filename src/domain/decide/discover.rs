@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Decision, Effect, Level};
-use crate::domain::attempt::{Attempt, AttemptId, Outcome};
+use crate::domain::attempt::{Attempt, AttemptId};
 use crate::domain::change::ChangeStatus;
 use crate::domain::comments::Answer;
 use crate::domain::event::{EventId, Hook};
@@ -56,6 +56,15 @@ impl Decision {
         let mut discovery = request.discoveries[own].clone();
         discovery.stalled = None;
         match &found.listing {
+            Some(Listing::Found { workflows, .. }) if workflows.is_empty() && self.may_be_stale(index, &found) => {
+                if !self.waits(index, &mut discovery, &found) {
+                    let (repo, branch) = (found.route.source.repo(), &found.route.branch);
+                    let message =
+                        format!("{repo} lacks the patch set, and shows no workflows on the branch `{branch}`");
+                    let problem = Problem::quoting(message, "check Gerrit's replication log");
+                    self.unknown(index, &mut discovery, problem, found.waiting);
+                }
+            }
             Some(Listing::Found { workflows, branch }) => {
                 let trigger = request.trigger.clone().unwrap_or_default();
                 let is_merged = self.state.status == ChangeStatus::Merged;
@@ -77,6 +86,15 @@ impl Decision {
             None => discovery.next = Next::LookAt(self.now),
         }
         self.state.requests[index].discoveries[own] = discovery;
+    }
+
+    /// GitLab's workflows are read from the branch. Where replication is not getting through, finding none there
+    /// is no ground for a vote.
+    fn may_be_stale(&self, index: usize, found: &Discovered) -> bool {
+        let source = &found.route.source;
+        let is_on_branch = source.required.is_none() && source.mirror.host.platform == Platform::GitLab;
+        let bears_on_vote = self.state.policy.votes && self.state.requests[index].verifies_all();
+        is_on_branch && bears_on_vote && found.replication == Replication::Lacking
     }
 
     /// Most owners have no `.github`, and nobody misses it. Any other 404 hides checks that may be expected.
@@ -216,18 +234,19 @@ impl Decision {
     fn is_wanted(&mut self, index: usize, choice: &Choice, lacks_commit: bool) -> bool {
         let request = &self.state.requests[index];
         let stands = |attempt: &Attempt| {
-            let has_result = matches!(attempt.outcome(), Some(Outcome::Passed | Outcome::Failed));
             attempt.choice.is_same_check(choice)
                 && !attempt.is_void
-                && (attempt.unwanted.is_none() || has_result)
+                && !attempt.was_dropped()
                 && (lacks_commit || !attempt.lacks_commit)
         };
-        if request.attempts.iter().any(stands) {
+        if request.attempts.iter().any(stands) && !self.latest_attempt(index, choice).is_some_and(Attempt::was_dropped)
+        {
             return false;
         }
         if let Some(Action::Rerun(target)) = request.trigger.as_ref().and_then(|trigger| trigger.action.as_ref()) {
             let may_rerun = choice.purpose == Purpose::Verify || request.notice.by_administrator;
-            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && self.is_in_order(index, choice)) {
+            let is_in_order = self.latest_attempt(index, choice).is_some_and(Attempt::is_in_order);
+            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && is_in_order) {
                 return false;
             }
         }
@@ -248,15 +267,12 @@ impl Decision {
         }
     }
 
-    /// Whether a check has passed, or is running.
-    fn is_in_order(&self, index: usize, choice: &Choice) -> bool {
+    /// Whichever request made it.
+    fn latest_attempt(&self, index: usize, choice: &Choice) -> Option<&Attempt> {
         let patchset = self.state.requests[index].notice.patchset;
         let attempts = self.state.attempts().filter(|(request, attempt)| {
             request.notice.patchset == patchset && attempt.choice.is_same_check(choice) && !attempt.is_void
         });
-        attempts.map(|(_, attempt)| attempt).max_by_key(|attempt| attempt.id).is_some_and(|latest| {
-            !latest.lacks_commit
-                && (latest.is_live() || matches!(latest.outcome(), Some(Outcome::Passed | Outcome::Skipped)))
-        })
+        attempts.map(|(_, attempt)| attempt).max_by_key(|attempt| attempt.id)
     }
 }
