@@ -41,7 +41,8 @@ fn names_that_cannot_work_fail() {
     admin.put("groups/doctor-owned", json!({"members": ["ci", "dev"]}));
     real.configure(
         "[chatops]\nallow_groups = Registered Users, Service Users, doctor-owned, doctor-closed, Change Owner, dev\n\
-         [project \"*\"]\ntrusted_uploaders = Dev, Service Users, everyone, nobody",
+         [project \"*\"]\ntrusted_uploaders = Dev, Service Users, nobody\n\
+         [project \"open/*\"]\ntrusted_uploaders = everyone",
     );
     assert_eq!(
         checks(&real, "any", "groups"),

@@ -6,6 +6,7 @@ mod speed;
 mod views;
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
@@ -67,6 +68,12 @@ fn start(options: Options) -> RealSite {
 fn replace_g2p(real: &RealSite, program: &Path) {
     let mut git = real.site.command("git");
     Ran::of(git.args(["config", "--file", "site/etc/g2p.config", "g2p.program"]).arg(program)).exits(0);
+}
+
+fn replace_g2p_with_script(real: &RealSite, name: &str, text: &str) {
+    let path = real.site.home.write(name, format!("#!/bin/sh\n{text}\n"));
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
+    replace_g2p(real, &path);
 }
 
 /// A project with `VERIFY` and these other verify workflows.

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use super::{VERIFY, await_states, await_view, replace_g2p, start};
+use super::{VERIFY, await_states, await_view, replace_g2p, replace_g2p_with_script, start};
 use crate::harness::rest::Rest;
 use crate::harness::{Options, RealSite, patiently};
 use crate::support::home::STATE;
@@ -24,6 +24,10 @@ pub fn leaving_work_in_progress_starts_the_runs(real: &RealSite) {
 }
 
 pub fn events_wait_in_the_inbox_while_g2p_is_missing(real: &RealSite) {
+    // A wake that is under way would start a worker after the kill. They run in turn, so wait for a later one.
+    replace_g2p_with_script(real, "last-wake", "touch \"$HOME/woken\"");
+    real.project("last-wake").push("");
+    patiently("the script is run", || real.site.home.path("woken").exists().then_some(()));
     replace_g2p(real, &real.site.home.path("nowhere"));
     real.site.kill_workers();
     let project = real.project("events");

@@ -1,13 +1,12 @@
 //! What the plugin's REST views show and do, and for whom.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::thread;
 
 use serde_json::{Value, json};
 
 use super::{
-    DOCS, VERIFY, await_states, await_view, check, press, project_with_workflows, replace_g2p, start, view, view_path,
+    DOCS, VERIFY, await_states, await_view, check, press, project_with_workflows, replace_g2p, replace_g2p_with_script,
+    start, view, view_path,
 };
 use crate::harness::rest::{Reply, Rest};
 use crate::harness::{Options, RealSite, patiently};
@@ -101,22 +100,17 @@ fn a_missing_failing_or_slow_g2p_is_told_without_details_and_holds_nothing_up() 
     let rev = real.rest("rev");
     let refusal = |words: &str| Reply { status: 409, body: words.into() };
     let await_refusal = |words: &str| patiently(words, || (view(&change, &rev) == refusal(words)).then_some(()));
-    let script = |name: &str, text: &str| {
-        let path = real.site.home.write(name, format!("#!/bin/sh\n{text}\n"));
-        fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
-        replace_g2p(&real, &path);
-    };
 
     replace_g2p(&real, &real.site.home.path("nowhere"));
     await_refusal("g2p is not set up on this server. Gerrit's error log has the details.");
 
-    script("failing", "echo \"cannot open $3.db\" >&2; exit 1");
+    replace_g2p_with_script(&real, "failing", "echo \"cannot open $3.db\" >&2; exit 1");
     let failed = "g2p failed. Gerrit's error log has the details.";
     await_refusal(failed);
     assert_eq!(rev.send("POST", &view_path(&change, "rerun"), &json!({})), refusal(failed));
     assert!(real.server.log().contains("cannot open checks.db"));
 
-    script("slow", "[ \"$3\" = wake ] && exit; echo >>\"$HOME/slow-calls\"; exec sleep 600");
+    replace_g2p_with_script(&real, "slow", "[ \"$3\" = wake ] && exit; echo >>\"$HOME/slow-calls\"; exec sleep 600");
     await_refusal("g2p did not answer in time.");
     real.site.home.write("slow-calls", "");
     let path = view_path(&change, "checks");
