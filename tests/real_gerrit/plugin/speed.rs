@@ -19,14 +19,19 @@ fn benchmark() {
     println!("load average: {}", fs::read_to_string("/proc/loadavg").unwrap());
 }
 
-/// Gerrit times every call of a plugin's listener itself.
+/// Gerrit times every call of a plugin's listener itself. Of a comment's several events we write one.
 fn listener_cost(real: &RealSite) {
     let change = real.project("comments").push("");
     for number in 0..COMMENTS {
         change.reply("rev", &format!("Remark {number}"));
     }
-    let metrics = real.rest("admin").get("config/server/metrics?l&p=plugin/latency");
-    println!("{metrics:#}");
+    let metrics = real.rest("admin").get("config/server/metrics?p=plugin/latency");
+    let timer = &metrics["plugin/latency"]["buckets"]["g2p"]["gerrittoplatform.Listener"][""];
+    let figure = |name: &str| timer[name].as_f64().unwrap_or_else(|| panic!("no {name} in {metrics:#}"));
+    println!("listener: {:.1} calls a comment", figure("count") / COMMENTS as f64);
+    for name in ["p50", "p75", "p95", "p99"] {
+        println!("listener: {name} of a call {:.2} ms", figure(name));
+    }
 }
 
 fn mirror_to_last_run(real: &RealSite) {
@@ -53,7 +58,8 @@ fn mirror_to_last_run(real: &RealSite) {
     }
     lags.sort();
     println!(
-        "mirror has the ref to last run started: median {:.0?}, worst {:.0?}",
+        "mirror has the ref to last run started: best {:.0?}, median {:.0?}, worst {:.0?}",
+        lags[0],
         lags[CHANGES / 2],
         lags[CHANGES - 1]
     );
