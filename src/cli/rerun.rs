@@ -102,7 +102,9 @@ fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
     let Some(state) = args.change.in_store(&store)?.map(|key| store.change(&key)).transpose()?.flatten() else {
         return unknown();
     };
-    let patchset = args.patchset.or(args.change.patchset()).or(state.newest_patchset());
+    // A patch set that the rules skip leaves the runs of the one before going.
+    let running = state.verified_patchset().filter(|_| matches!(action, Action::Cancel(_)));
+    let patchset = args.patchset.or(args.change.patchset()).or(running).or(state.newest_patchset());
     let Some(earlier) = state.requests.iter().rfind(|request| request.notice.patchset == patchset) else {
         return unknown();
     };

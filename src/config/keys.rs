@@ -121,13 +121,15 @@ pub fn broken_guard(ini: &Ini, home: &str, guards: &[&str], stem: &str) -> Optio
             // A keyword may be any word, and so only the very name counts there.
             let is_meant = match section.name.as_str() {
                 "mapping" => has(guards, &key),
-                "default" => !has(guards, &key) && guards.iter().any(is_near),
+                // [project] sections inherit nothing from it.
+                "default" => (home == "project" || !has(guards, &key)) && guards.iter().any(is_near),
                 _ => key.starts_with(stem) || guards.iter().any(is_near),
             };
             if is_meant && !(section.name == home && has(guards, &key)) {
                 let meant = nearest(&key, guards.iter().copied()).unwrap_or(guards[0]);
                 let message =
                     format!("`{}` in [{}] keeps nobody out", excerpt(&entry.key, 60), excerpt(&section.name, 60));
+                let home = if home == "project" { "project \"*\"" } else { home };
                 return Some(entry.place.problem(message, format!("write `{meant}` in [{home}], or remove the line")));
             }
         }

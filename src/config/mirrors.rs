@@ -50,6 +50,8 @@ pub struct Routes<'a> {
     pub excluded: Vec<(&'a Remote, &'static str)>,
     pub ignored: &'a [Ignored],
     pub mirrors: Vec<Mirror<'a>>,
+    /// Those whose host has a section without a token.
+    pub tokenless: Vec<Mirror<'a>>,
 }
 
 impl Config {
@@ -71,6 +73,11 @@ impl Config {
                         routes.mirrors.push(Mirror { repo: repo.clone(), remotes: Vec::new() });
                     }
                     routes.mirrors[index].remotes.push(remote);
+                }
+                if let (Err(Unused::NoToken(_)), Ok(host)) = (&repo, self.settings.host_at(remote, &url))
+                    && self.settings.hosts.contains_key(&host.section)
+                {
+                    routes.tokenless.push(Mirror { repo: Repo { host, path: url.repo() }, remotes: vec![remote] });
                 }
                 routes.destinations.push(Destination { remote, repo });
             }

@@ -12,7 +12,8 @@ use crate::problem::Problem;
 impl Source {
     /// The mirror itself, then its required repository.
     pub fn all_of(mirror: &Repo, settings: &Settings) -> Result<Vec<Self>, Problem> {
-        let required = settings.section(&mirror.host)?.required_repo(mirror.host.platform, &mirror.path);
+        let section = settings.hosts.get(&mirror.host.section).ok_or_else(|| mirror.host.lacks_token())?;
+        let required = section.required_repo(mirror.host.platform, &mirror.path);
         Ok([None]
             .into_iter()
             .chain(required.map(Some))

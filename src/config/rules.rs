@@ -37,6 +37,13 @@ impl ProjectRules {
         names.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 
+    /// The `trusted_uploaders` rules whose sections match none of these projects.
+    pub fn idle_guards(&self, projects: &[String]) -> Vec<&str> {
+        let is_idle = |pattern: &Pattern| !projects.iter().any(|project| pattern.matches(project) == Ok(true));
+        let idle = self.0.iter().filter(|(pattern, _)| is_idle(pattern));
+        idle.filter_map(|(_, rules)| Some(rules.trusted_uploaders.as_ref()?.name.as_str())).collect()
+    }
+
     /// Later sections override earlier ones, key by key.
     pub fn of(&self, project: &str) -> Result<Rules, Problem> {
         let mut all = Rules::default();

@@ -26,6 +26,9 @@ pub async fn check(config: &Config, paths: &Paths, scope: &Scope, out: &mut dyn 
         }
     }
     people::check_groups(&gerrit, &settings.chatops.allow_groups, out).await;
+    if settings.username().is_some() {
+        people::check_users(&gerrit, &settings.chatops.allow_users, out).await;
+    }
     people::check_users_and_groups(&gerrit, &scope.trusted_uploaders, out).await;
     if scope.has_plugin {
         plugin::check_loaded(&gerrit, out).await;
@@ -109,7 +112,8 @@ async fn vote(
         out.on("vote").ok(format!("the account may vote {label} -1 to +1 in {project}"));
     } else {
         let cure = format!(
-            "run `g2p account --admin USER`, or define the label and grant the account `Label {label}` from -1 to +1 on refs/heads/*"
+            "run `g2p account --admin USER`, or define the label and grant the account `Label {label}` from -1 to +1 on refs/heads/*; \
+             an exclusive or blocking rule in the project overrides both"
         );
         out.on("vote").fail(format!("the account may not vote {label} -1 to +1 in {project}"), cure);
     }

@@ -17,6 +17,16 @@ pub async fn check_groups(gerrit: &Gerrit<'_>, groups: &[String], out: &mut dyn 
     }
 }
 
+/// Gerrit may hide accounts from ours, so a miss is only a warning.
+pub async fn check_users(gerrit: &Gerrit<'_>, names: &[String], out: &mut dyn Listener) {
+    for name in names {
+        if gerrit.has_username(name).await == Ok(false) {
+            let message = format!("Gerrit shows no account with the username `{name}`");
+            out.on("groups").warn(message, "`allow_users` takes usernames, with commas between them");
+        }
+    }
+}
+
 /// Each name is `everyone`, or a group if Gerrit has one of that name, or else a username.
 pub async fn check_users_and_groups(
     gerrit: &Gerrit<'_>,

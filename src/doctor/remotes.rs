@@ -20,6 +20,9 @@ pub fn check(config: &Config, known: &[String], named: &[String], out: &mut dyn 
         out.on("remote")
             .fail("no remote leads to a host with a token", "add a remote for the mirror, and its host's token");
     }
+    for rule in config.settings.projects.idle_guards(known).into_iter().filter(|_| !known.is_empty()) {
+        out.on("groups").warn(format!("{rule} guards no project of the site"), "check the pattern, whose case counts");
+    }
     if let Err(problem) = check_projects(config, known, named, out) {
         out.on("mapping").problem(problem);
     }
@@ -40,6 +43,13 @@ fn check_remote(config: &Config, remote: &Remote, out: &mut dyn Listener) -> boo
             }
             Err(unused) => out.on("remote").ok(format!("`{name}` is ignored: {unused}")),
         }
+    }
+    let lacks = |branch: &&str| remote.pushed_as(&format!("refs/heads/{branch}")) == Ok(None);
+    if is_usable && ["main", "master"].iter().all(lacks) {
+        out.on("remote").warn(
+            format!("`{name}` replicates neither main nor master, so merges and new workflows may never reach it"),
+            format!("add `push = +refs/heads/*:refs/heads/*` near {}", remote.place),
+        );
     }
     match remote.pushed_as(SOME_CHANGE) {
         Ok(None) if is_usable => out.on("change-refs").warn(

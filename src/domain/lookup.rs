@@ -57,6 +57,8 @@ pub struct PatchsetFacts {
     pub number: Patchset,
     pub revision: Revision,
     pub uploader: Option<Person>,
+    /// Whoever rebased it in the uploader's name, and so chose its parent.
+    pub real_uploader: Option<Person>,
 }
 
 impl ChangeFacts {

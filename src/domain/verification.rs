@@ -44,6 +44,13 @@ impl Verification<'_> {
             && self.sources.iter().any(may_expect)
     }
 
+    /// Whether a source that the settings no longer have has a voting run of this patch set that did not pass.
+    pub fn has_lost_source(&self) -> bool {
+        let is_gone = |attempt: &Attempt| self.sources.iter().all(|it| it.route.source != attempt.choice.source);
+        let has_passed = |attempt: &Attempt| attempt.is_in_order() && attempt.outcome().is_some();
+        self.latest.values().any(|attempt| attempt.choice.votes() && is_gone(attempt) && !has_passed(attempt))
+    }
+
     /// Whether a voting check was withdrawn or cancelled, so that what is still under way cannot bring a pass.
     pub fn has_dropped_work(&self) -> bool {
         let full = self.requests[0];

@@ -63,6 +63,8 @@ impl Verification<'_> {
             Verdict::Fail
         } else if owes_runs || !self.sources.iter().all(|source| source.is_known()) {
             Verdict::NoVote("the workflows of a mirror could not be read")
+        } else if self.has_lost_source() {
+            Verdict::NoVote("a mirror on which this patch set has not passed is gone from the settings")
         } else if attempts().any(|attempt| attempt.lacks_commit) {
             Verdict::NoVote("a mirror did not have the patch set when its runs started")
         } else if !attempts().all(is_in_order) {

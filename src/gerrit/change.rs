@@ -55,6 +55,7 @@ pub struct RevisionInfo {
     pub kind: Option<String>,
     pub created: Option<String>,
     pub uploader: Option<Person>,
+    pub real_uploader: Option<Person>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -94,6 +95,7 @@ impl Change {
             number: info.patchset,
             revision: revision.clone(),
             uploader: info.uploader.clone(),
+            real_uploader: info.real_uploader.clone(),
         };
         ChangeFacts {
             status: match self.status {

@@ -52,6 +52,7 @@ impl Gerrit<'_> {
         let text = String::from_utf8_lossy(&reply.body);
         let message = text.lines().next().filter(|line| !line.starts_with(['<', '{'])).unwrap_or_default();
         let error = RequestError::of_reply(&reply, "Gerrit", message, clock::now());
-        Err(if error.is(401) { error.cured_by("correct `username` and `password` under [gerrit]") } else { error })
+        let cure = "correct `username` and `password` under [gerrit], or make a new token with `g2p account`";
+        Err(if error.is(401) { error.cured_by(cure) } else { error })
     }
 }

@@ -141,6 +141,12 @@ async fn complete(
     for mirror in &found.mirrors {
         admission.routes.extend(routes::routes(mirror, &event, settings)?);
     }
+    // A token that has gone takes no checks out of the vote. To retire a mirror, its section goes too.
+    for mirror in found.tokenless.iter().filter(|_| admission.policy.votes) {
+        if task.store.last_listed(&mirror.repo)?.is_some() {
+            admission.routes.extend(routes::routes(mirror, &event, settings)?);
+        }
+    }
     let is_screened =
         request.admitted.is_some() || event.hook == Hook::ChangeMerged || admission.notice.by_administrator;
     if is_screened {
@@ -187,21 +193,26 @@ async fn trust(
     notice: &Notice,
 ) -> Result<Trust, RequestError> {
     let Some(names) = rules.trusted() else { return Ok(Trust { uploader: true, commenter: true }) };
-    let uploader = match uploader(&task.state, &answer.look.found, notice) {
-        Some(uploader) => people::is_trusted(setup, notice, &uploader, names).await?,
-        None => answer.error.clone().map_or(Ok(false), Err)?,
-    };
+    // A hook does not tell of a rebase in someone else's name, so an outage must be waited out.
+    answer.error.clone().map_or(Ok(()), Err)?;
+    let uploaders = uploaders(&task.state, &answer.look.found, notice);
+    let mut uploader = !uploaders.is_empty();
+    for person in &uploaders {
+        uploader = uploader && people::is_trusted(setup, notice, person, names).await?;
+    }
     let is_asked = !uploader && notice.hook == Hook::CommentAdded;
     Ok(Trust { uploader, commenter: is_asked && people::is_trusted(setup, notice, &notice.actor, names).await? })
 }
 
-/// By Gerrit's answer, else by the hook of the upload.
-fn uploader(state: &ChangeState, found: &ChangeLookup, notice: &Notice) -> Option<Person> {
-    let shown = found.facts().and_then(|facts| facts.patchset_of(&notice.revision)?.uploader.clone());
+/// Everyone who had a hand in the upload: by Gerrit's answer, else by the hook.
+fn uploaders(state: &ChangeState, found: &ChangeLookup, notice: &Notice) -> Vec<Person> {
+    let shown = found.facts().and_then(|facts| facts.patchset_of(&notice.revision));
     let is_upload = |other: &&Notice| other.hook == Hook::PatchsetCreated && other.revision == notice.revision;
     let told =
         || state.requests.iter().map(|request| &request.notice).find(is_upload).map(|upload| upload.actor.clone());
-    shown.or_else(told).filter(|person| *person != Person::default())
+    let named = shown.and_then(|shown| shown.uploader.clone()).or_else(told);
+    let Some(named) = named.filter(|person| *person != Person::default()) else { return Vec::new() };
+    [named].into_iter().chain(shown.and_then(|shown| shown.real_uploader.clone())).collect()
 }
 
 /// Says where the event goes, and why each other remote leads to no mirror.

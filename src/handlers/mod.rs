@@ -6,6 +6,7 @@ mod discover;
 mod failure;
 mod findings;
 mod follow;
+pub mod lapse;
 mod look;
 mod numberless;
 mod people;

@@ -74,7 +74,7 @@ impl<'a> Task<'a> {
         self.store.atomically(|| {
             let Some(ahead) = self.store.job_ahead(self.job.id)? else { return Ok(false) };
             if let (Status::Parked, Some(cause), Some(setup)) = (ahead.tries.status, ahead.tries.problem, setup) {
-                let problem = Problem::quoting(format!("an earlier merge is stuck: {}", cause.message), cause.hint);
+                let problem = Problem::quoting(format!("an earlier event is stuck: {}", cause.message), cause.hint);
                 self.apply(Input::Stalled { job: self.job.job.clone(), problem, policy: setup.settings().policy() })?;
             }
             let tries = Tries { status: Status::Blocked, due: None, problem: None, ..self.job.tries.clone() };

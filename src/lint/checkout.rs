@@ -32,7 +32,9 @@ pub fn check(outline: &Outline, role: &Role) -> Vec<Finding> {
         if env_fetches(job) || is_for_other_runs(job) || callers.any(is_for_other_runs) {
             continue;
         }
-        let last_fetch = steps.iter().rposition(|step| fetches(step, &step.node));
+        // A script can take the ref from a variable of the workflow.
+        let runs_git_fetch = |step: &Part| is_fetched && step.node.text_of("run").contains("git fetch");
+        let last_fetch = steps.iter().rposition(|step| fetches(step, &step.node) || runs_git_fetch(step));
         let has_secrets = job.node.any_text(&names_secret);
         let has_own_action = steps.iter().any(|step| step.node.text_of("uses").starts_with("./"));
         for (index, step) in steps.iter().enumerate().filter(|(_, step)| takes_branch(step, role)) {
@@ -64,9 +66,15 @@ pub fn check(outline: &Outline, role: &Role) -> Vec<Finding> {
 fn fetches(part: &Part, node: &Node) -> bool {
     let is_change = |piece: &Piece| piece.is_input(&["GERRIT_REFSPEC", "GERRIT_PATCHSET_REVISION"]);
     node.any_text(&|text| {
+        let text = text.lines().filter(|line| !only_prints(line)).collect::<Vec<_>>().join("\n");
         let lower = text.to_lowercase();
-        FETCHES.iter().any(|sign| lower.contains(sign)) || part.values.pieces(text).iter().any(is_change)
+        FETCHES.iter().any(|sign| lower.contains(sign)) || part.values.pieces(&text).iter().any(is_change)
     })
+}
+
+fn only_prints(line: &str) -> bool {
+    let prints = ["echo ", "printf "].iter().any(|command| line.trim_start().starts_with(command));
+    prints && !line.contains(['>', '|', ';', '&', '`']) && !line.contains("$(")
 }
 
 fn env_fetches(part: &Part) -> bool {

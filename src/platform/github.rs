@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use url::Url;
 
-use super::{Ask, Client, Turn, listed, short_name};
+use super::{Ask, Client, REPOSITORY_GONE, Turn, listed, short_name};
 use crate::clock;
 use crate::domain::inputs::Inputs;
 use crate::domain::lookup::{Dispatch, FailedJob, FailedStep, ListedRun, Listing, Progress, RunLink, RunStatus};
@@ -170,6 +170,9 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
 
 /// Whose fault it is that a run did not start.
 async fn refusal(client: &Client, turn: &Turn, choice: &Choice, error: RequestError) -> Result<Dispatch, RequestError> {
+    if error.is(404) && unless_missing(client.send(turn, url(client, &turn.repo, "", &[]), None, None).await)?.is_none() {
+        return Err(error.classed(Class::Setup).cured_by(REPOSITORY_GONE));
+    }
     // An input may have any name.
     let is_sites = SITE_FAULTS.iter().any(|words| error.says(words)) && !error.says("required input");
     if !error.is(422) || is_sites {

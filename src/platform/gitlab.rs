@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{Ask, Client, Turn, listed, short_name};
+use super::{Ask, Client, REPOSITORY_GONE, Turn, listed, short_name};
 use crate::config::host::PassAs;
 use crate::domain::inputs::Inputs;
 use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
@@ -156,6 +156,9 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
             Ok(Dispatch::Started(pipeline.map(|pipeline| RunLink { id: pipeline.id, url: pipeline.web_url })))
         }
         Err(error) if error.class != Class::Permanent => Err(error),
+        Err(error) if error.is(404) && error.says("project not found") => {
+            Err(error.classed(Class::Setup).cured_by(REPOSITORY_GONE))
+        }
         Err(error) if NOTHING_TO_RUN.iter().any(|words| error.says(words)) => Ok(Dispatch::NothingToRun),
         Err(error) if error.is(400) && !SITE_FAULTS.iter().any(|words| error.says(words)) => {
             Ok(Dispatch::Rejected(error.cured_by("correct the project's CI files").problem))

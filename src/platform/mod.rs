@@ -108,6 +108,7 @@ impl Clients {
     }
 }
 
+const REPOSITORY_GONE: &str = "bring the repository back, or give the credential access to it again";
 const MAX_FAILED_JOBS: usize = 20;
 /// How far the clocks may differ when we ask the server for what is new.
 const CLOCK_MARGIN: Duration = Duration::from_mins(10);

@@ -134,6 +134,18 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
     {
         (view.vote, view.no_vote) = (None, Some("Gerrit refused it"));
     }
+    if state.status != ChangeStatus::Open {
+        let cast = state.vote.cast.as_ref().filter(|ballot| ballot.patchset == patchset && ballot.value != 0);
+        view.vote = cast.map(|ballot| ballot.value);
+        view.no_vote = verdict.filter(|_| cast.is_none()).map(|_| "the change is closed");
+    }
+    // A workflow that its source no longer has does not count.
+    for source in verification.iter().flat_map(|it| &it.sources).filter(|source| source.is_known()) {
+        let repository = source.route.source.to_string();
+        for check in view.checks.iter_mut().filter(|check| check.repository == repository) {
+            check.votes &= source.expected.contains(&check.workflow);
+        }
+    }
     let is_current = state.status == ChangeStatus::Open && state.newest_patchset() == Some(patchset);
     view.checks.iter_mut().for_each(|check| check.can_rerun = is_current && check.purpose == Purpose::Verify);
     view

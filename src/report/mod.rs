@@ -72,7 +72,7 @@ pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: 
         }
     };
     let is_last_word = match topic {
-        Topic::Started if runs.is_empty() => return Message::default(),
+        Topic::Started | Topic::Summary if runs.is_empty() => return Message::default(),
         Topic::Started => !runs.iter().any(|item| item.started),
         Topic::Summary => true,
         Topic::Answer(_) | Topic::Manual(_) => false,

@@ -15,6 +15,9 @@ use crate::domain::event::{ChangeKey, Origin};
 use crate::problem::Problem;
 use crate::store::{ReceivedEvent, Store, StoreError, Stored};
 
+/// Follows the key of an entry that the store must still take.
+const AGAIN: &str = " again";
+
 /// What an entry comes to.
 pub enum Incoming {
     Event(Box<ReceivedEvent>),
@@ -39,12 +42,22 @@ pub struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
+    /// For the store. It takes again what was delivered directly and is to be voted on.
     pub fn new(paths: &'a Paths) -> Self {
+        Self::skipping(paths, |line| line)
+    }
+
+    /// For delivering while the store is unusable.
+    pub fn direct(paths: &'a Paths) -> Self {
+        Self::skipping(paths, |line| line.trim_end_matches(AGAIN))
+    }
+
+    fn skipping(paths: &'a Paths, key: fn(&str) -> &str) -> Self {
         let delivered = std::fs::read_to_string(delivered_file(paths)).unwrap_or_default();
         Self {
             paths,
             ini: OnceCell::new(),
-            delivered: delivered.lines().map(String::from).collect(),
+            delivered: delivered.lines().map(key).map(String::from).collect(),
             rejected: Vec::new(),
         }
     }
@@ -131,7 +144,7 @@ pub fn delivered_file(paths: &Paths) -> PathBuf {
     paths.state.join("inbox.delivered")
 }
 
-pub fn mark_delivered(paths: &Paths, key: &str) -> io::Result<()> {
+pub fn mark_delivered(paths: &Paths, key: &str, is_for_store_too: bool) -> io::Result<()> {
     let mut file = std::fs::OpenOptions::new().append(true).create(true).mode(0o600).open(delivered_file(paths))?;
-    file.write_all(format!("{key}\n").as_bytes())
+    file.write_all(format!("{key}{}\n", if is_for_store_too { AGAIN } else { "" }).as_bytes())
 }

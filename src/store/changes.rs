@@ -8,6 +8,7 @@ use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::decide::{Effect, Input, Level, decide};
 use crate::domain::event::{ChangeKey, ChangeNumber};
 use crate::domain::vote::Verdict;
+use crate::time::Time;
 
 /// Enough of a long list to recognise it by.
 const NAMES_SHOWN: usize = 20;
@@ -35,6 +36,12 @@ impl Store {
     pub fn changes_numbered(&self, number: ChangeNumber) -> Stored<Vec<ChangeKey>> {
         let projects = self.rows("SELECT project FROM changes WHERE number = ?", [number.0.get()], |row| row.get(0))?;
         Ok(projects.into_iter().map(|project| ChangeKey { project, number }).collect())
+    }
+
+    pub fn changes_updated_since(&self, since: Time) -> Stored<Vec<ChangeKey>> {
+        self.rows("SELECT project, number FROM changes WHERE updated >= ?", params![since.0], |row| {
+            Ok(ChangeKey { project: row.get(0)?, number: ChangeNumber(row.get(1)?) })
+        })
     }
 
     /// Gives a change one input, and returns its next state. If another process commits first, it is decided again.

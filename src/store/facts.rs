@@ -10,6 +10,7 @@ use crate::domain::repo::Repo;
 use crate::time::Time;
 
 const CLOCK: &str = "clock";
+const REPORTING: &str = "reporting";
 const SWEPT: &str = "swept";
 
 impl Store {
@@ -34,6 +35,15 @@ impl Store {
             self.atomically(|| read()?.map_or(Ok(()), |anchor| self.set_fact(CLOCK, &anchor)))?;
         }
         Ok(())
+    }
+
+    /// What the worker has last noted of the settings for comments and votes.
+    pub fn reporting<T: DeserializeOwned>(&self) -> Stored<Option<T>> {
+        self.fact(REPORTING)
+    }
+
+    pub fn set_reporting(&self, noted: &impl Serialize) -> Stored<()> {
+        self.set_fact(REPORTING, noted)
     }
 
     /// Until when, by the wall clock, Gerrit's updates have been looked through for moves.

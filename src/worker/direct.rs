@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::foreground;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::domain::attempt::Attempt;
+use crate::domain::change::ChangeState;
 use crate::handlers::Mode;
 use crate::problem::Problem;
 use crate::sources::inbox::Reader;
@@ -14,24 +14,26 @@ use crate::store::{ReceivedEvent, Store, StoreError};
 
 /// Tries each event of the inbox once. One that starts nothing stays there for when the store is mended.
 pub async fn deliver_inbox(paths: &Paths) -> Result<(), Problem> {
-    let (mut pass, mut reader) = (Pass::new(paths), Reader::default());
+    let (mut pass, mut reader) = (Pass::direct(paths), Reader::default());
     while let Some(batch) = pass.next_batch(&mut reader).map_err(StoreError::from)? {
         for (key, incoming) in batch {
-            if let Incoming::Event(event) = incoming
-                && deliver(paths, *event).await?
-            {
-                ingest::mark_delivered(paths, &key).map_err(StoreError::from)?;
+            let Incoming::Event(event) = incoming else { continue };
+            let Some(state) = deliver(paths, *event).await? else { continue };
+            let started: Vec<_> = state.attempts().filter(|(_, attempt)| attempt.has_started()).collect();
+            if !started.is_empty() {
+                // Nobody follows these runs, and older ones must not be voted on in their place.
+                let is_voted_on = state.policy.votes && started.iter().any(|(_, attempt)| attempt.choice.votes());
+                ingest::mark_delivered(paths, &key, is_voted_on).map_err(StoreError::from)?;
             }
         }
     }
     Ok(())
 }
 
-/// Whether it started anything.
-async fn deliver(paths: &Paths, mut event: ReceivedEvent) -> Result<bool, Problem> {
+/// Returns what became of its change.
+async fn deliver(paths: &Paths, mut event: ReceivedEvent) -> Result<Option<ChangeState>, Problem> {
     let store = Rc::new(Store::in_memory()?);
     foreground::enter(&store, &mut event)?;
     foreground::deliver(&store, event.id, Config::load(paths)?, Mode::Foreground).await?;
-    let state = store.event(event.id)?.notice.key().map(|key| store.change(&key)).transpose()?.flatten();
-    Ok(state.is_some_and(|state| state.attempts().any(|(_, attempt)| Attempt::has_started(attempt))))
+    Ok(store.event(event.id)?.notice.key().map(|key| store.change(&key)).transpose()?.flatten())
 }

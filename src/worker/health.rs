@@ -126,7 +126,7 @@ impl Health {
         complain(troubled.iter().any(is_late), "comments are not reaching Gerrit".into(), "`g2p log` says why");
         complain(
             ours > 0,
-            format!("{ours} deliveries, comments or votes failed in the last day"),
+            format!("deliveries, comments or votes that failed in the last day: {ours}"),
             "mend the cause that `g2p log` names, then run `g2p retry`",
         );
         complain(

@@ -19,7 +19,7 @@ use crate::config::Config;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
-use crate::handlers::{self, Mode, Setup, sweep};
+use crate::handlers::{self, Mode, Setup, lapse, sweep};
 use crate::http::{Http, RequestError};
 use crate::problem::Problem;
 use crate::queue::executor::Executor;
@@ -317,8 +317,9 @@ impl Worker<'_> {
         self.stamps = Some(Stamps::of_files_read_at(began, sources.chain([paths.ini()])));
         self.setup =
             config.map(|config| Rc::new(Setup::new(config, Mode::Worker, self.http.clone(), self.store.clone())));
-        if self.setup.is_ok() {
+        if let Ok(setup) = &self.setup {
             self.store.unpark(clock::now())?;
+            lapse::make_up(&self.store, setup.settings().policy())?;
             self.executor.turns.resume();
         }
         Ok(None)

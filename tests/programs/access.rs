@@ -39,6 +39,7 @@ fn a_misspelt_guard_lets_nobody_in() {
         ("[chatops]\nallowed_groups = core", true),
         ("[chatop]\nallow_users = boss", true),
         ("[project \"*\"]\ntrusted_uploader = boss", false),
+        ("[DEFAULT]\ntrusted_uploaders = boss", false),
     ] {
         let site = reporting(&["gerrit-verify.yaml"], guard);
         site.comment(site.change(), "recheck").by_gerrit();
@@ -98,4 +99,27 @@ fn trust_goes_by_the_uploader_and_a_groups_name_makes_nobody_a_member() {
         });
         assert_eq!(site.created(change).dry_run().text().contains("would start"), is_trusted, "{uploader}");
     }
+}
+
+#[test]
+fn a_strangers_rebase_in_a_trusted_name_waits() {
+    let site = guarded();
+    let change = site.change();
+    site.world.edit_change(change, |change| {
+        change.uploaders.insert(1, "boss");
+        change.real_uploader = Some("dev");
+    });
+    site.created(change).dry_run().says("waits for a trusted person");
+    site.world.fail("/gerrit", 503);
+    site.created(change).dry_run().never_says("would start");
+}
+
+#[test]
+fn the_button_on_a_waiting_patch_set_starts_it_once() {
+    let site = guarded();
+    site.created(site.change()).in_shell();
+    site.g2p(&["rerun", "101", "--user", "dev"]).exits(1);
+    site.g2p(&["rerun", "101", "--user", "boss"]).exits(0);
+    site.settle();
+    assert_eq!(site.world.runs().len(), 1);
 }

@@ -242,3 +242,25 @@ fn a_comment_that_is_parked_holds_up_no_patch_set() {
     site.upload(change).by_gerrit();
     assert_eq!(site.world.await_runs(1)[0].input("PATCHSET_NUMBER"), "2");
 }
+
+#[test]
+fn a_recheck_that_was_delivered_without_the_store_is_not_forgotten_by_the_vote() {
+    let site = crate::reports::reporting(&["gerrit-verify.yaml", "gerrit-merge.yaml"], "vote = Verified");
+    let change = site.change();
+    site.created(change).in_shell();
+    site.kill_workers();
+    site.store().execute_batch("PRAGMA user_version = 99").unwrap();
+    for call in [site.comment(change, "recheck"), site.merge(site.change())] {
+        call.by_gerrit();
+        eventually("the worker gives up on the store", || site.workers().is_empty().then_some(()));
+    }
+    assert_eq!(site.world.await_runs(3).len(), 3);
+    site.world.state().runs[0].conclusion = Some("success");
+
+    site.store().execute_batch("PRAGMA user_version = 2").unwrap();
+    site.g2p(&["wake"]);
+    assert_eq!(site.world.await_runs(4)[3].file, "gerrit-verify.yaml");
+    site.world.finish("", "failure");
+    site.await_vote(change, -1);
+    assert_eq!((site.world.votes(), site.world.runs().len()), (vec![-1], 4));
+}

@@ -25,6 +25,8 @@ pub struct Change {
     pub kinds: BTreeMap<usize, &'static str>,
     /// By patch set, where it is not `dev`.
     pub uploaders: BTreeMap<usize, &'static str>,
+    /// Who rebased it in the uploader's name.
+    pub real_uploader: Option<&'static str>,
     /// The Verified votes that our account gave, by patch set. Copies are not among them.
     pub votes: BTreeMap<usize, i64>,
     pub submitted: Option<DateTime<Utc>>,

@@ -238,6 +238,9 @@ fn describe(state: &State, change: &Change, request: &Request) -> Value {
                 "uploader": account(change.uploader(patchset)),
                 "ref": format!("refs/changes/{:02}/{}/{patchset}", change.number % 100, change.number),
             });
+            if let Some(real) = change.real_uploader {
+                value["revisions"][commit(change.key, patchset)]["real_uploader"] = account(real);
+            }
         }
     }
     if wants("MESSAGES") {

@@ -32,7 +32,10 @@ impl Decision {
             RunStatus::Failed => Outcome::Failed,
             RunStatus::Cancelled => Outcome::Cancelled,
             RunStatus::Skipped => Outcome::Skipped,
-            RunStatus::Unclear => Outcome::Lost,
+            RunStatus::Unclear => {
+                let hint = "look at it on the platform, where it may await approval, and start it again";
+                return self.fail(position, Outcome::Lost, Problem::failed("the run ended without a verdict", hint), false);
+            }
         };
         attempt.end(outcome, now);
         attempt.took = progress.took.or(attempt.sent.first().map(|sent| now.since(*sent)));

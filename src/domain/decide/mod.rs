@@ -82,7 +82,7 @@ pub enum Input {
     FindingsDone(EventId),
     /// Gerrit answered 404 to a post.
     PostHidden,
-    /// The account or the label has been taken out of the settings for good.
+    /// The account or the label has been taken out of the settings for good, or has come back.
     Reconfigured(Policy),
 
     /// A job is parked or has failed for minutes, and goes on trying. The policy is that of the settings now.

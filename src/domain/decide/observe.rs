@@ -2,9 +2,10 @@
 
 use super::Decision;
 use crate::domain::change::{ChangeState, ChangeStatus};
+use crate::domain::comments::Topic;
 use crate::domain::event::Hook;
 use crate::domain::lookup::{ChangeLookup, Look};
-use crate::domain::request::{Hold, Phase, Request};
+use crate::domain::request::{Hold, Phase, Reporting, Request};
 use crate::domain::selection::Purpose;
 use crate::domain::vote::Verdict;
 use crate::time::{SECOND, Time};
@@ -108,6 +109,12 @@ impl Decision {
             }
             if goes_on || request.is_waiting() {
                 branch.clone_into(&mut request.notice.branch);
+                if request.verifies_only() {
+                    // They would be about the runs for the old branch, and worded from those for the new one.
+                    request.reporting = Reporting::default();
+                    let (event, comments) = (request.id, &mut self.state.comments);
+                    comments.retain(|it| it.event != event || !matches!(it.topic, Topic::Started | Topic::Summary));
+                }
                 self.info(index, format!("the change has moved to {branch}"));
                 self.admit_again(index);
             } else {

@@ -111,14 +111,23 @@ impl Decision {
         if policy == self.state.policy {
             return;
         }
-        self.state.policy = policy;
-        if !policy.reports {
+        let before = std::mem::replace(&mut self.state.policy, policy);
+        if policy.reports && !before.reports {
+            let attempts = self.state.requests.iter_mut().flat_map(|request| &mut request.attempts);
+            for attempt in attempts.filter(|attempt| attempt.is_running()) {
+                attempt.is_followed = true;
+                attempt.due = self.now;
+            }
+        }
+        if policy.votes && !before.votes {
+            self.state.vote.agreed = None;
+        } else if before.reports && !policy.reports {
             self.drop_posts();
             for request in &mut self.state.requests {
                 request.attempts.iter_mut().for_each(|attempt| attempt.is_followed = false);
             }
             self.note_last("nothing more is posted: the settings have no Gerrit account any more".into());
-        } else if !policy.votes {
+        } else if before.votes && !policy.votes {
             self.note_last("there is no vote: the settings name no label any more".into());
         }
     }

@@ -3,7 +3,7 @@
 use super::{Admission, Decision};
 use crate::domain::attempt::Attempt;
 use crate::domain::change::{ChangeState, ChangeStatus};
-use crate::domain::comments::Answer;
+use crate::domain::comments::{Answer, Topic};
 use crate::domain::names::MERGE;
 use crate::domain::request::{Phase, Request};
 use crate::domain::selection::Purpose;
@@ -47,6 +47,8 @@ impl Decision {
             return self.passes_as_upload(index, admission);
         }
         let mut trigger = request.trigger.clone().unwrap_or_default();
+        let awaiting = |state: &ChangeState| state.requests.iter().filter(|it| it.phase == Phase::AwaitsTrust).count();
+        let awaited_before = awaiting(&self.state);
         let refusal = self.screen(index, &mut trigger, admission);
         let action = trigger.action.clone();
         let is_empty = trigger.filters.is_empty();
@@ -54,6 +56,10 @@ impl Decision {
         match (refusal, action) {
             (Some(why), _) if is_empty => self.skip(index, &why),
             (_, Some(Action::Cancel(target))) => self.cancel_on_request(index, &target),
+            (_, Some(Action::Rerun(_))) if awaiting(&self.state) < awaited_before => {
+                self.state.requests[index].phase = Phase::Admitted;
+                self.info(index, "that is the trusted word for which the patch set was waiting");
+            }
             (Some(why), _) => self.info(index, format!("part of it is not started: {why}")),
             (None, _) => {}
         }
@@ -158,6 +164,8 @@ impl Decision {
         for waiting in 0..self.state.requests.len() {
             let request = &self.state.requests[waiting];
             if request.phase == Phase::AwaitsTrust && request.notice.patchset == Some(patchset) {
+                let (event, told) = (request.id, Topic::Answer(Answer::Untrusted));
+                self.state.comments.retain(|it| it.event != event || it.topic != told || it.is_unsure);
                 self.admit_again(waiting);
             }
         }

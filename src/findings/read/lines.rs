@@ -57,6 +57,11 @@ static CODE: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(?<code>[A-Z]{1,5}[0-
 /// MSBuild names the project after each message, and a shared file is built by several.
 static PROJECT: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s\[[^\[\]]+proj(?:::[^\[\]]*)?\]$"));
 
+/// A recursive make says where the tools that it starts count their paths from.
+static FOLDER: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"^g?make(?:\[[0-9]+\])?: (?<verb>Entering|Leaving) directory [`'](?<folder>/.*)'$"));
+const MAX_FOLDERS: usize = 64;
+
 /// How a message begins that only traces the way to another.
 const TRACES: [&str; 4] = ["required from ", "required by ", "recursively required ", "in "];
 
@@ -72,6 +77,7 @@ struct Statement {
 pub fn read(text: &str, found: &mut Collection) {
     // The statement that the next `-->` line gives a place.
     let mut heading: Option<Statement> = None;
+    let mut folders: Vec<String> = Vec::new();
     for raw in text.lines() {
         if found.has_overflowed() {
             return;
@@ -82,15 +88,20 @@ pub fn read(text: &str, found: &mut Collection) {
         // A little more is kept than is ever shown, to mark the cut.
         let plain = without_colour(&raw[..raw.ceil_char_boundary(2 * MAX_RAW_BYTES)]);
         let (level, line) = without_prefix(plain.trim_matches(|c: char| c.is_whitespace() || c == '\u{FEFF}'));
-        if let Some(target) = line.strip_prefix("--> ") {
+        if let Some(change) = FOLDER.captures(line) {
+            folders.retain(|folder| *folder != change["folder"]);
+            if &change["verb"] == "Entering" && folders.len() < MAX_FOLDERS {
+                folders.push(change["folder"].to_owned());
+            }
+        } else if let Some(target) = line.strip_prefix("--> ") {
             if let (Some(statement), Some((path, number, _))) = (heading.take(), place(target.trim_start())) {
-                add(found, path, number, statement);
+                add(found, folders.last(), path, number, statement);
             }
         } else if let Some((path, number, rest)) = place(line) {
             let mut statement = statement(rest);
             statement.level = statement.level.or(level);
             if LEVEL.is_match(rest) || looks_like_file(path) {
-                add(found, path, number, statement);
+                add(found, folders.last(), path, number, statement);
             }
             heading = None;
         } else if LEVEL.is_match(line) || CODE.is_match(line) {
@@ -99,11 +110,13 @@ pub fn read(text: &str, found: &mut Collection) {
     }
 }
 
-fn add(found: &mut Collection, path: &str, line: Option<u32>, statement: Statement) {
+fn add(found: &mut Collection, folder: Option<&String>, path: &str, line: Option<u32>, statement: Statement) {
     let Statement { level, code, message, is_aside } = statement;
     if !is_aside && !message.is_empty() {
         let level = level.unwrap_or(Level::Warning);
-        found.add(Finding { path: path.to_owned(), line, end_line: None, level, title: code, message });
+        let is_relative = !path.starts_with(['/', '\\']) && !path.contains(':');
+        let path = folder.filter(|_| is_relative).map_or_else(|| path.to_owned(), |folder| format!("{folder}/{path}"));
+        found.add(Finding { path, line, end_line: None, level, title: code, message });
     }
 }
 
@@ -210,6 +223,10 @@ mod tests {
             ("Makefile:7: *** missing separator", "Makefile|7|Warning||*** missing separator"),
             ("a.c:99999999999: error: x", "a.c|0|Error||x"),
             ("error[E0425]: x\n  --> a.rs:7:5\n   |\nnote: y\n  --> b.rs:1:1", "a.rs|7|Error|E0425|x"),
+            (
+                "make[1]: Entering directory '/w/sub'\na.c:7: error: x\nmake[1]: Leaving directory '/w/sub'\na.c:8: error: y",
+                "/w/sub/a.c|7|Error||x\na.c|8|Error||y",
+            ),
             ("F401 [*] x\n --> a.py:7:5", "a.py|7|Warning|F401|x"),
         ] {
             assert_eq!(found_in(log), expected, "{log}");

@@ -147,7 +147,7 @@ pub fn lookup(world: &World) -> ChangeLookup {
     if world.is_hidden() {
         return ChangeLookup::Hidden;
     }
-    let facts = |number| PatchsetFacts { number: patchset(number), revision: revision(number), uploader: None };
+    let facts = |number| PatchsetFacts { number: patchset(number), revision: revision(number), uploader: None, real_uploader: None };
     ChangeLookup::Seen(Box::new(ChangeFacts {
         status: status(gerrit.status),
         branch: gerrit.branch.name().into(),

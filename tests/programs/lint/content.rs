@@ -221,3 +221,16 @@ fn the_run_name_must_identify_the_run() {
     named(VERIFY, &numbers(",")).is_clean();
     named(MERGE, "Merge ${{ github.event.inputs.GERRIT_PATCHSET_REVISION }}").is_clean();
 }
+
+#[test]
+fn printing_the_refspec_is_no_fetch_and_a_fetch_by_a_variable_is_one() {
+    let lint = |text: String| {
+        let home = crate::support::home::Home::new();
+        home.write(&super::path(VERIFY), text);
+        home.g2p(&["lint"])
+    };
+    let checkout = "- uses: actions/checkout@v4\n";
+    lint(job(&format!("{checkout}- run: echo testing ${{{{ inputs.GERRIT_REFSPEC }}}}"))).says("branch-checkout");
+    let fetch = job(&format!("{checkout}- run: git fetch origin \"$R\" && git checkout FETCH_HEAD"));
+    lint(fetch + "env:\n  R: ${{ inputs.GERRIT_REFSPEC }}\n").never_says("branch-checkout");
+}

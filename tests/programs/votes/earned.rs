@@ -158,3 +158,39 @@ fn skip_if_only_sees_what_a_merge_commit_brings() {
     site.world.edit_change(change, |change| change.merged_files = vec!["src/main.c"]);
     site.created(change).dry_run().says("would start");
 }
+
+#[test]
+fn a_mirror_that_drops_out_of_the_settings_takes_no_failure_with_it() {
+    let blank_token = |site: &Site| site.configure(&format!("{}{VOTE}[gitlab.com]\ntoken =", super::ACCOUNT));
+    for drop_out in [blank_token as fn(&Site), |site| site.replicate(REMOTE)] {
+        let site = reporting(&["gerrit-verify.yaml"], VOTE);
+        site.replicate(&format!("{REMOTE}{GITLAB_REMOTE}"));
+        site.world.repo(GITLAB_REPO, ["gerrit-verify.yml"]);
+        let change = site.change();
+        site.created(change).in_shell();
+        site.world.finish(".yml", "failed");
+        site.world.finish("", "success");
+        summary(&site, 1);
+        drop_out(&site);
+        site.comment(change, "recheck").by_gerrit();
+        site.world.await_runs(3);
+        site.world.finish("", "success");
+        assert!(summary(&site, 2).contains("No vote") && site.world.vote(change) == 0);
+    }
+}
+
+#[test]
+fn a_recheck_while_the_account_or_the_label_is_out_of_the_settings_is_voted_on_afterwards() {
+    for lapse in ["", super::ACCOUNT] {
+        let site = reporting(&["gerrit-verify.yaml"], VOTE);
+        let (change, _) = pass(&site, 1);
+        site.configure(lapse);
+        site.comment(change, "recheck").by_gerrit();
+        site.world.await_runs(2);
+        site.settle();
+        site.world.finish("", "failure");
+        site.configure(&format!("{}{VOTE}", super::ACCOUNT));
+        site.g2p(&["wake"]);
+        site.await_vote(change, -1);
+    }
+}

@@ -217,3 +217,13 @@ fn a_cancel_that_came_too_early_is_sent_again() {
     site.world.state().runs[0].is_unqueued = false;
     eventually("it is cancelled", || (site.world.runs()[0].conclusion == Some("cancelled")).then_some(()));
 }
+
+#[test]
+fn a_mirror_that_vanishes_between_listing_and_starting_is_waited_for() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    site.world.fail("dispatches|tools-widget$", 404);
+    site.created(site.change()).by_gerrit();
+    await_unhealthy(&site, "bring the repository back");
+    site.world.recover();
+    site.world.await_runs(1);
+}
