@@ -58,6 +58,11 @@ fn no_run_is_kept_for_an_attempt_that_never_started() {
 }
 
 #[test]
+fn a_merge_of_an_unheard_of_patch_set_makes_no_other_trusted() {
+    check(&[TrustedUploaders], &[Upload(Rework, Stranger), DelayEvent(400), UPLOAD, Until(Look), Submit]);
+}
+
+#[test]
 fn catching_up_twice_verifies_once() {
     check(&[Flawed(First, Verify, Main, NoJobs), Has(Required, NoVote)], &[UPLOAD, Wait(1), CatchUp, CatchUp]);
 }

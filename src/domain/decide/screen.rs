@@ -4,6 +4,7 @@ use super::{Admission, Decision};
 use crate::domain::attempt::Attempt;
 use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::comments::Answer;
+use crate::domain::event::Hook;
 use crate::domain::names::MERGE;
 use crate::domain::request::{Phase, Request};
 use crate::domain::selection::Purpose;
@@ -24,7 +25,14 @@ impl ChangeState {
 
     /// The earlier patch sets of a merged change are as unreviewed as they ever were.
     fn is_merged_code(&self, request: &Request) -> bool {
-        self.status == ChangeStatus::Merged && request.notice.patchset >= self.newest_patchset()
+        // A merge without a number is of a patch set that we have not heard of.
+        let is_of_another = |other: &Request| {
+            let its = &other.notice;
+            its.hook == Hook::ChangeMerged && its.patchset.is_none() && its.revision != request.notice.revision
+        };
+        self.status == ChangeStatus::Merged
+            && request.notice.patchset >= self.newest_patchset()
+            && !self.requests.iter().any(is_of_another)
     }
 
     /// What to answer, and to log, when a request may not start merge workflows.

@@ -230,6 +230,7 @@ impl World {
             run.order.file.verifies()
                 && (is_replaced(run) || (is_closed && run.order.cause == Cause::Upload))
                 && run.ends > too_late
+                && self.second_tries(run.order) == 0
         };
         let run = self.our_runs().find(is_useless).filter(|_| can_cancel)?;
         Some(("a useless run is cancelled", format!("{:?} ran on", run.order)))

@@ -222,7 +222,7 @@ impl Site {
             Step::Retry => {
                 self.world.record.retries += 1;
                 self.world.record.last_retry = self.world.now;
-                self.world.record.is_vote_given_up = false;
+                self.world.record.is_vote_given_up &= self.world.gerrit.status != Status::Open;
                 self.commit(Input::Retry { since: Time::default() });
             }
             // A move there and back between two looks cannot be seen by anyone.
