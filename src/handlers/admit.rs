@@ -169,7 +169,7 @@ fn check_outage(
 ) -> Result<(), RequestError> {
     let notice = &admission.notice;
     if notice.hook == Hook::ChangeMerged {
-        notes.push((Level::Warning, format!("Gerrit cannot tell about the change, so taking patch set 1: {error}")));
+        notes.push((Level::Warning, format!("Gerrit cannot tell about the change, so taking the newest patch set that is known: {error}")));
         return Ok(());
     }
     if look::is_blocking(setup, error) {

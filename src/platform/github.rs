@@ -170,7 +170,8 @@ pub async fn start(client: &Client, turn: &Turn, choice: &Choice, inputs: &Input
 
 /// Whose fault it is that a run did not start.
 async fn refusal(client: &Client, turn: &Turn, choice: &Choice, error: RequestError) -> Result<Dispatch, RequestError> {
-    if error.is(404) && unless_missing(client.send(turn, url(client, &turn.repo, "", &[]), None, None).await)?.is_none() {
+    if error.is(404) && unless_missing(client.send(turn, url(client, &turn.repo, "", &[]), None, None).await)?.is_none()
+    {
         return Err(error.classed(Class::Setup).cured_by(REPOSITORY_GONE));
     }
     // An input may have any name.

@@ -34,7 +34,12 @@ impl Decision {
             RunStatus::Skipped => Outcome::Skipped,
             RunStatus::Unclear => {
                 let hint = "look at it on the platform, where it may await approval, and start it again";
-                return self.fail(position, Outcome::Lost, Problem::failed("the run ended without a verdict", hint), false);
+                return self.fail(
+                    position,
+                    Outcome::Lost,
+                    Problem::failed("the run ended without a verdict", hint),
+                    false,
+                );
             }
         };
         attempt.end(outcome, now);
