@@ -25,7 +25,7 @@ use crate::config::Config;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
-use crate::handlers::{self, Mode, Setup, sweep};
+use crate::handlers::{self, Mode, Setup, lapse, sweep};
 use crate::http::{Http, RequestError};
 use crate::problem::Problem;
 use crate::queue::Kind;
@@ -383,7 +383,11 @@ impl Worker<'_> {
                 self.services.configure(self.paths, &self.store, setup);
             }
             self.executor.turns.resume();
+            // If the store is down, all this is done again.
+            let stamps = self.stamps.take();
             self.store.unpark(clock::now())?;
+            lapse::make_up(&self.store, setup.settings().policy())?;
+            self.stamps = stamps;
         }
         Ok(None)
     }

@@ -75,7 +75,7 @@ fn a_merge_names_its_branch_and_its_real_patch_set_or_else_the_first() {
     site.upload(change);
     site.merge(change).in_shell().exits(0);
     site.world.fail("GET /gerrit", 503);
-    site.merge(change).in_shell().exits(0).says("taking patch set 1");
+    site.merge(change).in_shell().exits(0).says("taking the newest patch set that is known");
     let facts: Vec<_> = site
         .world
         .runs()

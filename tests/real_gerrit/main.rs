@@ -3,6 +3,7 @@
 
 mod account;
 mod doctor;
+mod findings;
 mod flow;
 mod groups;
 mod harness;
@@ -14,3 +15,4 @@ mod stand_in;
 mod stream;
 #[path = "../support/mod.rs"]
 mod support;
+mod votes;

@@ -40,6 +40,11 @@ impl Decision {
             None => return self.still_running(position, progress.status == RunStatus::Manual, timing),
             // A job that is cut short can fail, and that is not the author's doing.
             Some(Outcome::Failed) if attempt.may_be_cut_short => Outcome::Cancelled,
+            Some(Outcome::Lost) => {
+                let hint = "look at it on the platform, where it may await approval, and start it again";
+                let problem = Problem::failed("the run ended without a verdict", hint);
+                return self.fail(position, Outcome::Lost, problem, false);
+            }
             Some(outcome) => outcome,
         };
         attempt.round = attempt.round.max(progress.round);

@@ -100,6 +100,7 @@ impl Decision {
             let is_later = if request.phase == Phase::Admitted { place > index } else { other.id > request.id };
             is_later
                 && other.has_verified_all()
+                && other.discoveries.iter().all(|discovery| discovery.knowledge != Knowledge::Withdrawn)
                 && (other.notice.patchset, &other.notice.branch) == (Some(patchset), &request.notice.branch)
         };
         let mut others = self.state.requests.iter().enumerate();
