@@ -157,7 +157,7 @@ impl Attempt {
 
     /// How long its latest round has been going.
     pub fn age(&self, now: Time) -> Option<Duration> {
-        self.ran_again.or(self.sent.first().copied()).map(|began| now.since(began))
+        self.ran_again.or(self.sent.last().copied()).map(|began| now.since(began))
     }
 
     /// The first reason stays.

@@ -65,6 +65,21 @@ pub fn story(seed: u64) -> Story {
     Story { site, steps }
 }
 
+/// The same seed's story, in which people also run jobs again on the platforms, and webhooks come.
+pub fn story_with_webhooks(seed: u64) -> Story {
+    let (mut story, rng) = (story(seed), &mut Rng::with_seed(!seed));
+    let upload = story.steps.iter().position(|step| matches!(step, Step::Upload(..))).unwrap_or(0);
+    for _ in 0..rng.usize(1..=4) {
+        let ending = pick(rng, &[Ending::Passes, Ending::Passes, Ending::Fails, Ending::Fails, Ending::TimesOut]);
+        let back = pick(rng, &[0, 0, 0, 1, 2]);
+        let again = Step::RunAgain(back, ending, pick(rng, &[1, 20, 100]));
+        let steps = [Step::Wait(pick(rng, &[1, 5, 35, 35, 70])), pick(rng, &[again, again, Step::Webhook(back)])];
+        let at = rng.usize(upload + 1..=story.steps.len());
+        story.steps.splice(at..at, steps);
+    }
+    story
+}
+
 fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }

@@ -20,8 +20,17 @@ const STORIES_PER_RULE: usize = 5;
 
 #[test]
 fn random_histories_break_no_rule() {
+    search(generate::story, HISTORIES);
+}
+
+#[test]
+fn histories_with_webhooks_break_no_rule() {
+    search(generate::story_with_webhooks, HISTORIES / 2);
+}
+
+fn search(story_of: fn(u64) -> Story, histories: u64) {
     let first = number_in("G2P_FIRST_SEED").unwrap_or(0);
-    let end = first + number_in("G2P_HISTORIES").unwrap_or(HISTORIES);
+    let end = first + number_in("G2P_HISTORIES").unwrap_or(histories);
     let goes_on = env::var_os("G2P_KEEP_GOING").is_some();
     let (next, broken) = (AtomicU64::new(first), Mutex::new(BTreeMap::<&str, Vec<u64>>::new()));
     let search = || {
@@ -29,7 +38,7 @@ fn random_histories_break_no_rule() {
             && seed < end
             && (goes_on || broken.lock().unwrap().is_empty())
         {
-            if let Err(violation) = worker::play(&generate::story(seed), None) {
+            if let Err(violation) = worker::play(&story_of(seed), None) {
                 broken.lock().unwrap().entry(violation.rule).or_default().push(seed);
             }
         }
@@ -45,7 +54,7 @@ fn random_histories_break_no_rule() {
         seeds.sort_unstable();
         let breaks_it = |story: &Story| worker::play(story, None).is_err_and(|violation| violation.rule == rule);
         for seed in seeds.iter().take(STORIES_PER_RULE) {
-            let story = shrink::shrink(generate::story(*seed), breaks_it);
+            let story = shrink::shrink(story_of(*seed), breaks_it);
             reports.push(format!("seed {seed}, one of {}\n{}", seeds.len(), failure_of(&story).unwrap_or_default()));
         }
     }

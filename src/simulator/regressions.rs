@@ -27,6 +27,11 @@ fn a_cancel_that_came_too_early_is_sent_again() {
 }
 
 #[test]
+fn a_cancelled_run_that_is_run_again_before_the_next_look_brings_no_plus() {
+    check(&[], &[UPLOAD, Wait(5), Press(Member, CancelAll), Wait(5), RunAgain(0, Passes, 1)]);
+}
+
+#[test]
 fn remerge_on_an_earlier_patch_set_of_a_merged_change_is_refused() {
     check(&[], &[UPLOAD, UPLOAD, Submit, SayOnOlder(Stranger, RecheckRemerge)]);
 }

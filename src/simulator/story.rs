@@ -66,6 +66,10 @@ pub enum Step {
 
     /// The next run that has no fate yet ends so, after so many seconds. Others pass in 20.
     NextRun(Ending, i64),
+    /// Someone runs our last run but so many again on the platform, and a webhook tells of it. It takes a second.
+    RunAgain(usize, Ending, i64),
+    /// A webhook says that our last run but so many has ended, be that true or not.
+    Webhook(usize),
     FixFiles,
     /// Another change's run, with a name much like ours, starts just before the next of ours.
     Decoy(Likeness, Ending),

@@ -38,8 +38,9 @@ impl Decision {
         let is_stale = progress.round.is_some() && progress.round < attempt.round;
         let outcome = match progress.status.outcome().filter(|_| !is_stale) {
             None => return self.still_running(position, progress.status == RunStatus::Manual, timing),
-            // A job that is cut short can fail, and that is not the author's doing.
-            Some(Outcome::Failed) if attempt.may_be_cut_short => Outcome::Cancelled,
+            // A job that is cut short can fail, and that is not the author's doing. And a pass may be that of a round
+            // that someone began after our cancel.
+            Some(Outcome::Failed | Outcome::Passed) if attempt.may_be_cut_short => Outcome::Cancelled,
             Some(outcome) => outcome,
         };
         attempt.round = attempt.round.max(progress.round);

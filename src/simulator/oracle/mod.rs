@@ -144,6 +144,19 @@ impl World {
         }
     }
 
+    /// Whether a new round of this run is sure to take the place of the old one.
+    pub fn heeds_running_again(&self, run: &Run) -> bool {
+        let is_current = run.order.patchset == self.gerrit.current() && self.gerrit.status == Status::Open;
+        let was_abandoned = self.events.iter().any(|event| event.what == Happening::Abandoned);
+        is_current && self.record.moves == 0 && !was_abandoned && !self.was_cancel_pressed(run.order.patchset)
+    }
+
+    /// The webhook is not believed, so the old result stands until the platform has been asked.
+    pub fn note_running_again(&mut self) {
+        let current = self.gerrit.current();
+        self.record.earned.insert((current, self.earned_vote(current)), self.now + SECOND / 2);
+    }
+
     /// Restoring is a reason to verify, unless our vote stands and nobody has asked for more.
     pub fn note_restore(&mut self) {
         let current = self.gerrit.current();

@@ -115,6 +115,12 @@ impl Worker {
         match step {
             Step::Wait(seconds) => self.run(now + seconds * SECOND, |_| false),
             Step::Until(call) => self.run(now + MINUTE, |site| site.served == Some(call)),
+            // A look that is under way may be slow, or fail, and so put off the one that the webhook calls for.
+            Step::RunAgain(..) if self.tasks.iter().any(|task| matches!(task.job, Some(Job::Poll(_)))) => {}
+            Step::RunAgain(..) => {
+                self.site.with(|site| site.take(step));
+                self.run(now + SECOND, |_| false);
+            }
             Step::Crash => self.crash(),
             Step::MonthPasses if !self.tasks.is_empty() => {}
             _ => self.site.with(|site| site.take(step)),
@@ -215,6 +221,18 @@ impl Site {
                 if !self.needs_sweep() {
                     self.world.now += 31 * 24 * 60 * MINUTE;
                     self.world.judge_standing_vote();
+                }
+            }
+            Step::RunAgain(back, ending, seconds) => {
+                if let Some(id) = self.world.recent_run(back)
+                    && self.world.run_again(id, ending, seconds)
+                {
+                    self.commit(translate::webhook(&self.world, id, false));
+                }
+            }
+            Step::Webhook(back) => {
+                if let Some(id) = self.world.recent_run(back) {
+                    self.commit(translate::webhook(&self.world, id, true));
                 }
             }
             Step::RepeatInput => self.repeats_input = true,

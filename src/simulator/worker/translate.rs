@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::domain::attempt::Attempt;
 use crate::domain::change::{ChangeState, ChangeStatus, Policy};
 use crate::domain::comments::{Answer, Topic};
-use crate::domain::decide::{Admission, Input, Trust};
+use crate::domain::decide::{Admission, Input, RunHint, Trust};
 use crate::domain::event::{ChangeKey, ChangeNumber, EventId, Hook, Notice, Origin, Patchset, Revision};
 use crate::domain::jobs::Job;
 use crate::domain::keywords::{Key, Keywords};
@@ -318,18 +318,25 @@ pub fn progress(world: &World, id: u64) -> Option<Progress> {
     if run.has_vanished(world.now) || world.suffers(Outage::NotFound(run.order.source.repo)) {
         return None;
     }
-    let status = match run.ending? {
-        Ending::Manual if world.now < run.ends => RunStatus::Manual,
-        _ if world.now < run.ends => RunStatus::Running,
+    let (ending, ends) = run.revival.unwrap_or((run.ending?, run.ends));
+    let status = match ending {
+        Ending::Manual if world.now < ends => RunStatus::Manual,
+        _ if world.now < ends => RunStatus::Running,
         // A job that is cut short can fail.
         Ending::Fails => RunStatus::Failed,
-        _ if run.is_cancelled_by_us => RunStatus::Cancelled,
+        _ if run.is_cancelled_by_us && run.revival.is_none() => RunStatus::Cancelled,
         Ending::Passes | Ending::Manual => RunStatus::Passed,
         Ending::TimesOut | Ending::Vanishes => RunStatus::Cancelled,
         Ending::Unclear => RunStatus::Unclear,
         Ending::SkipsAll => RunStatus::Skipped,
     };
-    Some(Progress { status, round: None, took: None, failed_jobs: Vec::new() })
+    Some(Progress { status, round: Some(run.round), took: None, failed_jobs: Vec::new() })
+}
+
+pub fn webhook(world: &World, id: usize, has_ended: bool) -> Input {
+    let is_gitlabs = world.server(world.runs[id].order.source.repo) == Server::GitLab;
+    let platform = if is_gitlabs { Platform::GitLab } else { Platform::GitHub };
+    Input::RunHint(RunHint { platform, run: id as u64, has_ended })
 }
 
 pub fn subject(topic: &Topic) -> Subject {

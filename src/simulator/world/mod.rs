@@ -108,6 +108,10 @@ impl World {
         Some(self.faults.remove(at).1)
     }
 
+    fn can_poll(&self) -> bool {
+        self.outages.is_empty() && self.faults.iter().all(|(call, _)| *call != Call::Poll)
+    }
+
     pub fn stop_faults(&mut self) {
         self.faults.clear();
         self.outages.clear();

@@ -46,6 +46,10 @@ pub struct Run {
     pub ending: Option<Ending>,
     pub had_commit: bool,
     pub is_cancelled_by_us: bool,
+    /// Rises when it is run again.
+    pub round: i64,
+    /// How and when a round ends that the platform shows, but that must not count.
+    pub revival: Option<(Ending, Millis)>,
     /// It is another change's.
     pub decoy: Option<Likeness>,
 }
@@ -144,8 +148,17 @@ impl World {
     pub fn dispatch(&mut self, order: Order) -> Reply {
         let had_commit = self.has_commit(order.source.mirror, order.patchset, order.cause);
         let now = self.now;
-        let run =
-            Run { order, created: now, ends: now, ending: None, had_commit, is_cancelled_by_us: false, decoy: None };
+        let run = Run {
+            order,
+            created: now,
+            ends: now,
+            ending: None,
+            had_commit,
+            is_cancelled_by_us: false,
+            round: 1,
+            revival: None,
+            decoy: None,
+        };
         if let Some(flaw) = self.flaw(order.source.repo, order.file, order.runs_on) {
             self.runs.extend((flaw == Flaw::Rejected).then_some(run));
             return Reply::Flawed(flaw);
@@ -171,9 +184,37 @@ impl World {
         self.runs.iter().cloned().enumerate().filter(|(_, run)| is_shown(run)).collect()
     }
 
+    /// The id of our last run but so many.
+    pub fn recent_run(&self, back: usize) -> Option<usize> {
+        (0..self.runs.len())
+            .rev()
+            .filter(|id| self.runs[*id].decoy.is_none() && self.runs[*id].ending.is_some())
+            .nth(back)
+    }
+
+    /// Says whether it did. Where the old result may stand or not, as the worker happens to look, it does not.
+    pub fn run_again(&mut self, id: usize, ending: Ending, seconds: i64) -> bool {
+        let (run, ends) = (self.runs[id].clone(), self.now + seconds * SECOND);
+        let has_ended = run.revival.map_or(run.ends, |(_, ends)| ends) <= self.now && !run.has_vanished(self.now);
+        if !has_ended || !run.order.file.verifies() || run.order.cause == Cause::Merge {
+            return false;
+        }
+        if run.is_cancelled_by_us || run.order.target != self.gerrit.branch {
+            self.runs[id].revival = Some((ending, ends));
+        } else if self.heeds_running_again(&run) && self.can_poll() {
+            self.note_running_again();
+            (self.runs[id].ending, self.runs[id].ends) = (Some(ending), ends);
+        } else {
+            return false;
+        }
+        self.runs[id].round += 1;
+        true
+    }
+
     pub fn cancel(&mut self, id: usize) {
         self.judge_cancel(id);
         let (now, run) = (self.now, &mut self.runs[id]);
+        run.revival.take_if(|(_, ends)| now < *ends);
         if run.created + QUEUED_AFTER <= now && now < run.ends {
             (run.ends, run.is_cancelled_by_us) = (now, true);
         }
