@@ -180,6 +180,7 @@ impl Worker {
         self.site.with(|site| {
             site.tell(|| "  the worker crashes".into());
             site.is_crashing = false;
+            site.world.record.crashes += 1;
             site.queue.forget_running();
             site.reload();
         });
@@ -239,7 +240,7 @@ impl Site {
             Step::Retry => {
                 self.world.record.retries += 1;
                 self.world.record.last_retry = self.world.now;
-                self.world.record.is_vote_given_up = false;
+                self.world.record.is_vote_given_up &= self.world.gerrit.status != Status::Open;
                 self.commit(Input::Retry { since: Time::default() });
             }
             // A move there and back between two looks cannot be seen by anyone.
