@@ -1,7 +1,9 @@
 //! The one process per state folder that works through the queue.
 
+mod claiming;
 mod direct;
 mod events;
+mod files;
 pub mod foreground;
 pub mod health;
 mod lock;
@@ -12,7 +14,6 @@ mod webhooks;
 
 use std::fs::File;
 use std::io::Write;
-use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -21,11 +22,9 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinHandle;
 
 use self::services::Services;
-use crate::config::Config;
-use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
-use crate::handlers::{self, Mode, Setup, lapse, sweep};
+use crate::handlers::{self, Setup, sweep};
 use crate::http::{Http, RequestError};
 use crate::problem::Problem;
 use crate::queue::Kind;
@@ -33,9 +32,9 @@ use crate::queue::executor::Executor;
 use crate::site::locate;
 use crate::sources::inbox::{self, Reader};
 use crate::sources::ingest;
-use crate::store::{HEARTBEAT, Holder, Store, StoreError};
+use crate::store::{Holder, Store, StoreError};
 use crate::time::{HOUR, SECOND, Time};
-use crate::wake::{self, Call, WORKER_LOCK};
+use crate::wake::{self, Call};
 use crate::{clock, logging};
 
 /// Long enough to keep connections warm through a review's bursts.
@@ -44,8 +43,6 @@ const IDLE_LIFE: Duration = Duration::from_mins(5);
 const IDLE_TICK: Duration = Duration::from_secs(30);
 /// A drain stays for retries that are due this soon.
 const DRAIN_HORIZON: Duration = Duration::from_secs(5);
-/// How often a worker looks again at due jobs that it has left to others.
-const CROWDED_TICK: Duration = Duration::from_millis(100);
 const DRAIN_TICK: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -248,37 +245,6 @@ impl Worker<'_> {
         }
     }
 
-    /// Says whether it has claimed anything.
-    fn claim(&mut self, holder: Holder, began: Time, now: Time) -> Result<bool, Problem> {
-        self.store.end_expired_leases(now)?;
-        let crowded = if self.store.is_shared() { self.executor.turns.crowded() } else { Vec::new() };
-        // A drain polls each run once at most. With many runs, it would otherwise never end.
-        let is_drain = self.style == Style::Drain;
-        let kinds: &[Kind] = if is_drain { &Kind::ALL_BUT_POLLS } else { &Kind::ALL };
-        let mut tickets = self.store.claim(holder, kinds, &crowded, now)?;
-        if is_drain {
-            tickets.extend(self.store.claim(holder, &[Kind::Poll], &crowded, began)?);
-        }
-        let has_claimed = !tickets.is_empty();
-        tickets.into_iter().for_each(|ticket| self.executor.turns.push(ticket));
-        Ok(has_claimed)
-    }
-
-    /// Keeps our lease, and tells the other workers of what is due and has no room here. Returns the next alarm.
-    fn share_work(&mut self, holder: Holder, alarm: Time, has_claimed: bool, now: Time) -> Result<Time, Problem> {
-        // The second case is a step back of the database's clock.
-        if now >= self.next_beat || now + HEARTBEAT < self.next_beat {
-            self.store.beat(holder)?;
-            self.next_beat = clock::now() + HEARTBEAT;
-            return Ok(now);
-        }
-        if alarm <= now && now >= self.next_announcement {
-            self.store.announce()?;
-            self.next_announcement = now + CROWDED_TICK;
-        }
-        Ok(if alarm <= now && !has_claimed { now + CROWDED_TICK } else { alarm.min(self.next_beat) })
-    }
-
     async fn stop(&mut self) -> Result<(), Problem> {
         self.executor.stop().await;
         self.sweep.take().inspect(JoinHandle::abort);
@@ -338,58 +304,6 @@ impl Worker<'_> {
                     && self.executor.turns.next_resumption(now).is_none_or(|at| at > horizon)
             }
         })
-    }
-
-    /// Whether the state folder has been deleted or replaced, so that our lock guards nothing.
-    fn is_displaced(&self) -> bool {
-        let inode = |meta: std::io::Result<std::fs::Metadata>| meta.ok().map(|meta| meta.ino());
-        inode(self.paths.state.join(WORKER_LOCK).metadata()) != inode(self.lock.metadata())
-    }
-
-    fn check_files(&mut self) -> Result<Option<Ending>, Problem> {
-        self.files_checked = Instant::now();
-        if self.is_displaced() {
-            return Ok(Some(Ending::Stopped));
-        }
-        if self.program.changed() {
-            return Ok(Some(Ending::Upgraded));
-        }
-        if self.stamps.as_ref().is_some_and(|stamps| !stamps.changed()) && self.setup.is_ok() {
-            return Ok(None);
-        }
-        if self.store.is_outdated(self.paths) {
-            return Ok(Some(Ending::Upgraded));
-        }
-        let (began, paths) = (clock::wall(), self.paths.again());
-        if let Ok(ini) = Ini::read(&paths.ini()) {
-            logging::configure(&ini);
-        }
-        let config = Config::load(&paths);
-        match &config {
-            Ok(config) => {
-                config.settings.ignored.iter().for_each(|problem| tracing::warn!(logger = "config", "{problem}"))
-            }
-            Err(problem) if self.setup.as_ref().err() != Some(problem) => {
-                tracing::error!(logger = "config", "{problem}")
-            }
-            Err(_) => {}
-        }
-        let sources = config.iter().flat_map(Config::sources);
-        self.stamps = Some(Stamps::of_files_read_at(began, sources.chain([paths.ini()])));
-        self.setup =
-            config.map(|config| Rc::new(Setup::new(config, Mode::Worker, self.http.clone(), self.store.clone())));
-        if let Ok(setup) = &self.setup {
-            if self.style != Style::Drain {
-                self.services.configure(self.paths, &self.store, setup);
-            }
-            self.executor.turns.resume();
-            // If the store is down, all this is done again.
-            let stamps = self.stamps.take();
-            self.store.unpark(clock::now())?;
-            lapse::make_up(&self.store, setup.settings().policy())?;
-            self.stamps = stamps;
-        }
-        Ok(None)
     }
 }
 
