@@ -39,7 +39,7 @@ fn workflows(change: &Change, count: usize) -> Vec<String> {
 fn events_come_over_ssh_and_missed_ones_are_caught_up_on() {
     let real = RealSite::start(Options { has_hooks: false, ..Options::default() });
     let (home, admin) = (&real.site.home, real.rest("admin"));
-    home.write(REPLICATION, real.mirror.remote());
+    home.write(REPLICATION, home.read("site/etc/replication.config"));
     Ran::of(real.site.command("ssh-keygen").args(["-q", "-t", "ed25519", "-N", "", "-f", "key of 100%"])).exits(0);
     admin.post("accounts/ci/sshkeys", home.read("key of 100%.pub").into());
     let hosts = home.write("trusted hosts", "");
