@@ -107,7 +107,7 @@ fn a_worker_that_wakes_with_an_old_vote_leaves_the_right_one() {
     b.await_vote(change, -1);
     b.settle();
     // Its request gets through at last.
-    b.world.edit_change(change, |change| drop(change.votes.insert(1, 1)));
+    b.world.edit_change(change, |change| change.votes.extend([(1, 1)]));
     signal(frozen, Signal::SIGCONT);
     b.await_vote(change, -1);
     eventually("it is back", || (b.status()["healthy"] == true).then_some(()));

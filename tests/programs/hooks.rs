@@ -75,14 +75,15 @@ fn a_merge_names_its_branch_and_its_real_patch_set_or_else_the_first() {
     site.upload(change);
     site.merge(change).in_shell().exits(0);
     site.world.fail("GET /gerrit", 503);
-    site.merge(change).in_shell().exits(0).says("taking the newest patch set that is known");
+    site.merge(change).in_shell().exits(0);
+    site.merge(site.change()).in_shell().exits(0).says("taking the newest patch set that is known");
     let facts: Vec<_> = site
         .world
         .runs()
         .iter()
         .map(|run| format!("{} {} {}", run.file, run.input("REFSPEC"), run.input("PATCHSET_NUMBER")))
         .collect();
-    assert_eq!(facts, ["gerrit-merge.yaml refs/heads/main 2", "gerrit-merge.yaml refs/heads/main 1"]);
+    assert_eq!(facts, [2, 2, 1].map(|patchset| format!("gerrit-merge.yaml refs/heads/main {patchset}")));
 }
 
 #[test]

@@ -46,6 +46,7 @@ fn the_other_commands_work_or_are_run_by_ci() {
 #[test]
 fn every_link_in_the_manual_leads_somewhere() {
     let pages = fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|page| page.unwrap().path());
+    let pages = pages.filter(|page| page.extension().is_some_and(|extension| extension == "md"));
     let link = regex::Regex::new(r"\]\(([^):#]*)(?:#([^)]+))?\)").unwrap();
     for page in pages.chain(["README.md", "CONTRIBUTING.md"].map(|name| Path::new(ROOT).join(name))) {
         for found in link.captures_iter(&fs::read_to_string(&page).unwrap()) {

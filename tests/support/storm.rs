@@ -9,6 +9,7 @@ use super::site::{ACCOUNT, Call, Site};
 use super::world::{Run, refusal};
 
 pub const SEED: u64 = 20_261_221;
+const TIMEOUT: Duration = Duration::from_secs(2);
 const THREADS: usize = 4;
 /// Runs of the second have no telling name, so only they can be doubled.
 const FILES: [&str; 4] =
@@ -26,7 +27,7 @@ pub trait Storm: Sync {
 pub fn settings() -> String {
     format!(
         "{ACCOUNT}vote = Verified\npoll_interval = 500ms\n[dispatch]\ncancel_outdated = no\n\
-         [github.com]\ntimeout = 2s\nstarts_per_minute = 0\nstarts_per_hour = 0\n"
+         [github.com]\ntimeout = {TIMEOUT:?}\nstarts_per_minute = 0\nstarts_per_hour = 0\n"
     )
 }
 
@@ -171,8 +172,8 @@ fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant]) -> (usize, usiz
     for run in &runs {
         let ([change, patchset], file) = (numbers(run), run.file.as_str());
         if let Some(earlier) = latest.insert((change, patchset, file), run) {
-            // A reply that was on its way when the worker or its store broke is as good as none.
-            let was_cut_off = breaks.iter().any(|&at| at.max(earlier.at) - at.min(earlier.at) < Duration::from_secs(1));
+            // A reply that was on its way when the worker or its store broke is as good as none, and so is a late one.
+            let was_cut_off = breaks.iter().any(|at| (earlier.at - TIMEOUT..run.at).contains(at)) || run.at > earlier.at + TIMEOUT;
             assert!(file.contains("unnamed") && (earlier.is_unconfirmed || was_cut_off), "{earlier:?} was doubled");
             doubled += 1;
         }
