@@ -143,8 +143,9 @@ impl fmt::Display for AmqpSettings {
 
 /// No message quotes the URL: in a malformed one, any part may be the password.
 fn broker_uri(url: &str, place: &Place) -> Result<AMQPUri, Problem> {
+    // An unescaped `/` or `?` in the password would make its beginning pass for the port.
     let is_cut_short = |url: &&str| {
-        url.splitn(3, "//").nth(1).and_then(|it| it.split_once(['/', '?'])).is_some_and(|it| it.1.contains('@'))
+        url.split_once("//").and_then(|it| it.1.split_once(['/', '?'])).is_some_and(|it| it.1.contains('@'))
     };
     let uri = Some(url).filter(|url| !is_cut_short(url)).and_then(|url| url.parse::<AMQPUri>().ok());
     let uri = uri.ok_or_else(|| {

@@ -30,14 +30,14 @@ const WAIT_FOR_CATCH_UP: Duration = Duration::from_secs(10);
 
 pub async fn run(settings: EventSettings, context: Context) {
     let stream = async {
-        let ssh = settings.ssh.as_ref()?;
+        let Some(ssh) = &settings.ssh else { return };
         let source = Source::new(&context, SSH, ssh.to_string());
-        Some(source.keep_up(async || read_stream(&source, ssh).await).await)
+        source.keep_up(async || read_stream(&source, ssh).await).await;
     };
     let queue = async {
-        let amqp = settings.amqp.as_ref()?;
+        let Some(amqp) = &settings.amqp else { return };
         let source = Source::new(&context, AMQP, amqp.to_string());
-        Some(source.keep_up(async || read_queue(&source, amqp).await).await)
+        source.keep_up(async || read_queue(&source, amqp).await).await;
     };
     tokio::join!(stream, queue);
 }
