@@ -32,7 +32,15 @@ impl Decision {
             RunStatus::Failed => Outcome::Failed,
             RunStatus::Cancelled => Outcome::Cancelled,
             RunStatus::Skipped => Outcome::Skipped,
-            RunStatus::Unclear => Outcome::Lost,
+            RunStatus::Unclear => {
+                let hint = "look at it on the platform, where it may await approval, and start it again";
+                return self.fail(
+                    position,
+                    Outcome::Lost,
+                    Problem::failed("the run ended without a verdict", hint),
+                    false,
+                );
+            }
         };
         attempt.end(outcome, now);
         attempt.took = progress.took.or(attempt.sent.first().map(|sent| now.since(*sent)));
@@ -56,7 +64,7 @@ impl Decision {
             attempt.due = now;
             return;
         }
-        if attempt.sent.first().is_some_and(|sent| now.since(*sent) >= timing.deadline) {
+        if attempt.sent.last().is_some_and(|sent| now.since(*sent) >= timing.deadline) {
             let message = format!("the run has not ended after {}", spoken(timing.deadline));
             let problem = Problem::failed(message, "start it again, or raise `deadline` under [report]");
             return self.fail(position, Outcome::Lost, problem, false);

@@ -42,6 +42,8 @@ pub struct Record {
     pub last_event_due: Millis,
     /// A call that follows or cancels a run was given up.
     pub has_lost_track: bool,
+    /// A run was polled while its repository answered 404.
+    pub has_missed_run: bool,
     /// A comment was given up.
     pub has_lost_comment: bool,
     /// A mirror has been seen without a commit.
@@ -49,6 +51,9 @@ pub struct Record {
     pub is_vote_given_up: bool,
     pub failed_searches: usize,
     pub refused_searches: usize,
+    pub crashes: usize,
+    pub late_starts: usize,
+    pub unanswered_starts: usize,
     pub retries: usize,
     pub last_retry: Millis,
     pub moves: usize,
@@ -59,6 +64,12 @@ pub struct Record {
     earned: BTreeMap<(usize, i8), Millis>,
     /// Since when Gerrit has shown a vote that is not earned.
     unearned_since: Option<Millis>,
+}
+
+impl Record {
+    fn abandoned_searches(&self) -> usize {
+        self.failed_searches / 4 + self.refused_searches
+    }
 }
 
 impl World {
@@ -249,10 +260,9 @@ impl World {
             Cause::Merge => 1,
             _ => 1 + self.asks(order.patchset).count() + restores + after_moves,
         };
-        // When the platform will not say whether a request started a run, a duplicate is the lesser evil.
-        let second_tries = self.record.retries * usize::from(self.record.has_lost_track)
-            + self.record.failed_searches / 4
-            + self.record.refused_searches;
+        let was_reopened = self.events.iter().any(|event| event.what == Happening::Opened);
+        let reasons = reasons + usize::from(was_reopened && self.was_cancel_pressed(order.patchset));
+        let second_tries = self.second_tries(order);
         if earlier.iter().filter(is_alike).count()
             >= reasons * (1 + usize::from(self.record.has_seen_lack)) + second_tries
         {
@@ -270,9 +280,20 @@ impl World {
             Happening::Said(words) => words != Words::Recheck,
             what => matches!(what, Happening::Pressed(_)),
         });
-        let is_limited = order.cause == Cause::Comment && !has_other_ways && self.record.moves == 0;
+        let is_limited = order.cause == Cause::Comment && !has_other_ways && self.record.moves == 0 && !was_reopened;
         (is_limited && is_prompt(self.now) && earlier.iter().filter(is_repeat).count() >= MOST_REPEATS)
             .then_some("a keyword works three times in a cooldown")
+    }
+
+    /// Where nobody can tell whether a request started a run, a duplicate is the lesser evil.
+    fn second_tries(&self, order: Order) -> usize {
+        let record = &self.record;
+        let shares_name = self.sources.iter().filter(|source| source.repo == order.source.repo).count() > 1;
+        record.retries * usize::from(record.has_lost_track)
+            + record.abandoned_searches()
+            // The run is not listed yet when the worker is back.
+            + record.crashes.min(1) * record.late_starts
+            + usize::from(shares_name) * (record.crashes + record.unanswered_starts)
     }
 
     pub fn judge_cancel(&mut self, id: usize) {

@@ -147,7 +147,12 @@ pub fn lookup(world: &World) -> ChangeLookup {
     if world.is_hidden() {
         return ChangeLookup::Hidden;
     }
-    let facts = |number| PatchsetFacts { number: patchset(number), revision: revision(number), uploader: None };
+    let facts = |number| PatchsetFacts {
+        number: patchset(number),
+        revision: revision(number),
+        uploader: None,
+        real_uploader: None,
+    };
     ChangeLookup::Seen(Box::new(ChangeFacts {
         status: status(gerrit.status),
         branch: gerrit.branch.name().into(),
@@ -189,7 +194,7 @@ pub fn admission(
     let may_merge = is_merge || is_merged || world.has(Setting::MergeOpenChanges);
     let needs_facts = (trigger.as_ref().is_some_and(Trigger::merges) && !may_merge)
         // The product takes the newest patch set that it has heard of. See "Limits" in docs/simulator.md.
-        || (is_merge && notice.patchset.map(number) != Some(world.gerrit.current()))
+        || (is_merge && state.newest_patchset().map_or(1, number) != world.gerrit.current())
         || (has_trust_rule && !is_screened && !knows_uploader);
     let lacks_facts =
         (needs_facts && matches!(look.found, ChangeLookup::Failed)) || (notice.patchset.is_none() && !is_hidden);
@@ -313,9 +318,11 @@ pub fn runs(world: &World, repo: Repo, file: File) -> Vec<ListedRun> {
     listed.collect()
 }
 
-pub fn progress(world: &World, id: u64) -> Option<Progress> {
+pub fn progress(world: &mut World, id: u64) -> Option<Progress> {
     let run = &world.runs[id as usize];
-    if run.has_vanished(world.now) || world.suffers(Outage::NotFound(run.order.source.repo)) {
+    let is_out_of_reach = world.suffers(Outage::NotFound(run.order.source.repo));
+    world.record.has_missed_run |= is_out_of_reach;
+    if run.has_vanished(world.now) || is_out_of_reach {
         return None;
     }
     let status = match run.ending? {
