@@ -32,7 +32,8 @@ pub fn handle(
     let Some(mut due) = again.flatten() else {
         return give_up(store, setup, holder, &job, error).map(|()| None);
     };
-    store.in_project(&job.project().to_owned(), || {
+    let project = job.project().to_owned();
+    store.in_project(&project, || {
         let state = job.change.as_ref().map(|key| store.change(key)).transpose()?.flatten();
         if let Some(state) = &state {
             match state.job(&job.job).and_then(|planned| planned.due()) {

@@ -72,7 +72,7 @@ fn the_secret_is_checked_before_the_body_is_read_as_json() {
 
 #[test]
 fn an_event_that_gerrit_posts_twice_starts_one_run() {
-    let (site, _service) = serving(LISTEN);
+    let (site, _service) = serving(&format!("{LISTEN}\n[gerrit]\nurl = @URL@/gerrit"));
     let (listener, number) = (Listener::of(&site), site.change());
     let (person, triplet) = (json!({"username": "dev"}), site.world.state().changes[&number].triplet());
     let event = json!({

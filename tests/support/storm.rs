@@ -173,7 +173,8 @@ fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant]) -> (usize, usiz
         let ([change, patchset], file) = (numbers(run), run.file.as_str());
         if let Some(earlier) = latest.insert((change, patchset, file), run) {
             // A reply that was on its way when the worker or its store broke is as good as none, and so is a late one.
-            let was_cut_off = breaks.iter().any(|at| (earlier.at - TIMEOUT..run.at).contains(at)) || run.at > earlier.at + TIMEOUT;
+            let was_cut_off =
+                breaks.iter().any(|at| (earlier.at - TIMEOUT..run.at).contains(at)) || run.at > earlier.at + TIMEOUT;
             assert!(file.contains("unnamed") && (earlier.is_unconfirmed || was_cut_off), "{earlier:?} was doubled");
             doubled += 1;
         }
