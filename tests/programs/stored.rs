@@ -10,6 +10,9 @@ use crate::support::home::STATE;
 use crate::support::site::{ACCOUNT, REPO, Site};
 use crate::support::world::Workflow;
 
+const IN_FLIGHT: [&str; 2] =
+    [include_str!("../fixtures/store-1-in-flight.sql"), include_str!("../fixtures/store-2-in-flight.sql")];
+
 /// A store as if it had been written a moment ago, and not at `written`, and the changes that it knows.
 fn site_with(dump: &str, written: i64, workflows: &[&str], changes: u32) -> Site {
     let site = Site::with(workflows);
@@ -50,9 +53,9 @@ fn format_1_is_read_and_its_open_work_delivered() {
 
 /// 101 is half done, 102 owes its vote, 103/1 is being cancelled, the starts of 104 went unanswered, the merge of 106
 /// waits behind that of 105, 107 is not admitted yet, 108 is held, and 109 waits for replication.
-fn in_flight() -> Site {
+fn in_flight(dump: &str) -> Site {
     let files = ["gerrit-a-verify.yaml", "gerrit-b-verify.yaml", "gerrit-merge.yaml"];
-    let site = site_with(include_str!("../fixtures/store-1-in-flight.sql"), 1_798_088_406_000, &files, 9);
+    let site = site_with(dump, 1_798_088_406_000, &files, 9);
     site.upload(103);
     site.merge(105);
     site.merge(106);
@@ -85,15 +88,17 @@ fn assert_all_is_finished(site: &Site, runs: usize) {
 }
 
 #[test]
-fn format_1_migrates_with_work_at_every_stage() {
-    let site = in_flight();
-    site.g2p(&["retry"]).exits(0);
-    assert_all_is_finished(&site, 18);
+fn each_format_goes_on_with_work_at_every_stage() {
+    for dump in IN_FLIGHT {
+        let site = in_flight(dump);
+        site.g2p(&["retry"]).exits(0);
+        assert_all_is_finished(&site, 18);
+    }
 }
 
 #[test]
 fn format_1_is_not_migrated_under_its_running_worker_and_no_event_is_lost_meanwhile() {
-    let site = in_flight();
+    let site = in_flight(IN_FLIGHT[0]);
     // That worker holds the lock, and listens on its own pipe.
     let lock = fs::File::create(site.home.path(STATE).join("worker.lock")).unwrap();
     lock.lock().unwrap();
