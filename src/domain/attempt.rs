@@ -236,6 +236,13 @@ impl Attempt {
         self.failure.as_ref().map(|failure| &failure.problem).or(self.stalled.as_ref())
     }
 
+    /// Why a run that the platform has ended is lost all the same.
+    pub fn lack_of_verdict(&self) -> Option<Problem> {
+        let hint = "look at it on the platform, where it may await approval, and start it again";
+        let has_none = self.outcome() == Some(Outcome::Lost) && self.is_followed && self.failure.is_none();
+        has_none.then(|| Problem::failed("the run ended without a verdict", hint))
+    }
+
     /// Its state in one word, as in JSON output and templates.
     pub fn state_name(&self) -> &'static str {
         match self.state {

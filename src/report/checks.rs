@@ -223,7 +223,8 @@ fn attempt_view(request: &Request, attempt: &Attempt, around: &Surroundings) -> 
         AttemptState::Ended(Outcome::Passed | Outcome::Failed) if proves_nothing => "void",
         _ => attempt.state_name(),
     };
-    let detail = if let Some(problem) = attempt.problem().or(request.missing_commit(attempt)) {
+    let no_verdict = attempt.lack_of_verdict();
+    let detail = if let Some(problem) = attempt.problem().or(request.missing_commit(attempt)).or(no_verdict.as_ref()) {
         Some(public(problem))
     } else if attempt.is_void {
         Some(format!("it ran for the branch {}, from which the change has moved", attempt.target))

@@ -59,7 +59,8 @@ pub fn items(request: &Request) -> Vec<Item> {
 }
 
 fn run(request: &Request, attempt: &Attempt, names_repository: bool) -> Item {
-    let problem = attempt.problem().or(request.missing_commit(attempt));
+    let no_verdict = attempt.lack_of_verdict();
+    let problem = attempt.problem().or(request.missing_commit(attempt)).or(no_verdict.as_ref());
     let has_failed = attempt.outcome() == Some(Outcome::Failed) || attempt.was_cancelled_by_others();
     Item {
         workflow: Some(code(&attempt.choice.file)),

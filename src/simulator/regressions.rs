@@ -201,3 +201,10 @@ fn the_end_of_a_hold_does_not_repeat_a_run_that_was_replaced() {
         ],
     );
 }
+
+#[test]
+fn two_rechecks_do_not_withdraw_each_other() {
+    let blind = [Fail(Look, Permanent); 4];
+    let steps = [UPLOAD, RECHECK, Wait(1), Move(Stable), SetPrivate(true), RECHECK, Wait(1), SetPrivate(false)];
+    check(&[], &[&blind[..], &steps].concat());
+}

@@ -41,11 +41,6 @@ impl Decision {
             // A job that is cut short can fail, and that is not the author's doing. And a pass may be that of a round
             // that someone began after our cancel.
             Some(Outcome::Failed | Outcome::Passed) if attempt.may_be_cut_short => Outcome::Cancelled,
-            Some(Outcome::Lost) => {
-                let hint = "look at it on the platform, where it may await approval, and start it again";
-                let problem = Problem::failed("the run ended without a verdict", hint);
-                return self.fail(position, Outcome::Lost, problem, false);
-            }
             Some(outcome) => outcome,
         };
         attempt.round = attempt.round.max(progress.round);
