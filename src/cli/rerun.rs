@@ -8,10 +8,10 @@ use super::change::ChangeArg;
 use super::output;
 use crate::config::Config;
 use crate::config::paths::Paths;
-use crate::domain::change::ChangeState;
+use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::decide::Level;
 use crate::domain::event::{Hook, Notice, Origin, Patchset, Person};
-use crate::domain::request::{Phase, Request};
+use crate::domain::request::{Discovery, Phase, Request};
 use crate::domain::selection::Purpose;
 use crate::domain::trigger::{Action, Target, Trigger};
 use crate::domain::vote::Verdict;
@@ -143,11 +143,28 @@ fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
 /// Why there is no point in asking.
 fn nothing_to_rerun(state: &ChangeState, earlier: &Request, target: &Target, by_administrator: bool) -> Option<String> {
     let patchset = earlier.notice.patchset?;
+    if state.status != ChangeStatus::Open && !by_administrator {
+        return Some("The change is closed.".into());
+    }
+    let requests = || state.requests.iter().filter(|request| request.notice.patchset == Some(patchset));
+    let is_yet_to_start = |request: &Request| {
+        let is_held = matches!(request.phase, Phase::New { .. } | Phase::Held { .. }) && request.problem().is_none();
+        request.verifies_all() && (is_held || request.discoveries.iter().any(Discovery::is_under_way))
+    };
+    if requests().any(is_yet_to_start) {
+        return Some(format!("The checks of patch set {patchset} have yet to start, and will by themselves."));
+    }
+    if let Some(repository) = &target.repository {
+        let sources: Vec<_> = requests().flat_map(|it| &it.discoveries).map(|it| it.route.source.to_string()).collect();
+        if !sources.is_empty() && !sources.contains(repository) {
+            return Some(format!("Patch set {patchset} has no checks in `{repository}`."));
+        }
+    }
     let Some(workflow) = &target.workflow else {
         let verification = state.verification(patchset)?;
         let is_in_order = verification.checks.iter().all(|check| check.latest.is_some_and(|it| it.is_in_order()));
         let is_settled = matches!(verification.verdict(), Verdict::Pass | Verdict::Pending);
-        return (is_in_order && is_settled).then(|| "Every check has passed or is running.".into());
+        return (is_in_order && is_settled).then(|| "Every verify check has passed or is running.".into());
     };
     let mut known: Vec<&str> = Vec::new();
     for (request, attempt) in state.attempts().filter(|(request, _)| request.notice.patchset == Some(patchset)) {

@@ -27,7 +27,9 @@ pub struct Args {
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     let unreadable =
         |problem| Health { worker_pid: wake::worker_id(paths), problems: vec![problem], ..Health::default() };
-    let health = Health::read(paths).unwrap_or_else(|error| unreadable(error.into())).with_settings(paths);
+    let read = Health::read(paths);
+    let is_read = read.is_ok();
+    let health = read.unwrap_or_else(|error| unreadable(error.into())).with_settings(paths);
     if args.json {
         let mut value = serde_json::json!(health);
         value["healthy"] = health.problems.is_empty().into();
@@ -35,12 +37,12 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
     } else if args.prometheus {
         metrics::text(&health).lines().for_each(output::line);
     } else {
-        print_text(&health);
+        print_text(&health, is_read);
     }
     Ok(Exit::failed_if(!health.problems.is_empty()))
 }
 
-fn print_text(health: &Health) {
+fn print_text(health: &Health, is_read: bool) {
     let worker = health
         .worker_pid
         .map_or("not running; the next event starts it".into(), |pid| format!("running, process {pid}"));
@@ -53,8 +55,13 @@ fn print_text(health: &Health) {
     if let Some(listening) = health.webhooks.as_ref().filter(|listening| listening.problem.is_none()) {
         output::line(format!("webhooks: listening on {}", listening.address));
     }
-    output::line(format!("queue: {}", health.queue.counts().map(|(name, count)| format!("{count} {name}")).join(", ")));
-    output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
+    if is_read {
+        output::line(format!(
+            "queue: {}",
+            health.queue.counts().map(|(name, count)| format!("{count} {name}")).join(", ")
+        ));
+        output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
+    }
     health.sources.iter().for_each(|source| output::line(format!("source: {source}")));
     for limit in &health.rate_limits {
         let facts = [

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::attempt::{Attempt, Outcome};
 use super::change::{ChangeState, ChangeStatus, Failure};
 use super::event::{EventId, Patchset, Revision};
-use super::request::{Discovery, Request};
+use super::request::{Discovery, Knowledge, Request};
 use super::verification::Verification;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +61,8 @@ impl Verification<'_> {
             Verdict::Pending
         } else if any(Outcome::Failed) || any(Outcome::Refused) {
             Verdict::Fail
+        } else if self.sources.iter().any(|source| source.knowledge == Knowledge::Withdrawn) {
+            Verdict::NoVote("the verification was stopped before its workflows were known")
         } else if owes_runs || !self.sources.iter().all(|source| source.is_known()) {
             Verdict::NoVote("the workflows of a mirror could not be read")
         } else if self.has_lost_source() {

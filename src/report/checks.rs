@@ -117,6 +117,12 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
             view.skipped = Some(without_folders(why));
         }
     }
+    // A keyword or a button that has yet to start anything must not leave the old results looking final.
+    for request in requests.iter().filter(|request| request.is_comment() && request.command().is_none()) {
+        let pending = request.discoveries.iter().find(|discovery| discovery.knowledge == Knowledge::Pending);
+        let wait = request_wait(request, around).or(pending.map(|it| discovery_wait(request, it, around)));
+        view.waiting = view.waiting.take().or(wait);
+    }
     for check in verification.iter().flat_map(|it| &it.checks).filter(|check| check.latest.is_none()) {
         let check = view.check(check.source, check.file, None, Purpose::Verify);
         if check.attempts.last().is_none_or(|last| last.state != "waiting") {

@@ -19,6 +19,7 @@ use serde_json::Value;
 
 use crate::clock;
 use crate::config::paths::Paths;
+use crate::domain::decide::RunHint;
 use crate::domain::event::{ChangeKey, Origin};
 use crate::problem::Problem;
 use crate::store::ReceivedEvent;
@@ -45,6 +46,10 @@ pub enum Content {
     },
     Deleted {
         deleted: ChangeKey,
+    },
+    /// From a webhook that came while the store was unusable.
+    Run {
+        run: RunHint,
     },
     /// Our plugin names no origin.
     Json {

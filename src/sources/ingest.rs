@@ -11,7 +11,7 @@ use super::inbox::{self, Content, Entry, Reader};
 use super::link::OwnGerrit;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
-use crate::domain::decide::Input;
+use crate::domain::decide::{Input, RunHint};
 use crate::domain::event::{ChangeKey, Origin};
 use crate::problem::Problem;
 use crate::store::{ReceivedEvent, Store, Stored};
@@ -25,6 +25,7 @@ pub enum Incoming {
     Deleted(ChangeKey),
     /// A wait of this change may be over.
     Hint(ChangeKey),
+    Run(RunHint),
     BranchReplicated {
         project: String,
     },
@@ -90,6 +91,7 @@ impl<'a> Pass<'a> {
                 return Ok(Incoming::Event(event));
             }
             Content::Deleted { deleted } => return Ok(Incoming::Deleted(deleted)),
+            Content::Run { run } => return Ok(Incoming::Run(run)),
             Content::Json { received, gerrit, account, origin } => {
                 (received, origin.unwrap_or(Origin::Plugin), gerrit_json::read(&gerrit, account)?)
             }
@@ -157,6 +159,7 @@ pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
         Incoming::BranchReplicated { project } => {
             store.awaiting_merge(&project)?.iter().try_for_each(|key| store.update_known(key, Input::Hint))
         }
+        Incoming::Run(hint) => store.hint_run(hint).map(drop),
         Incoming::Nothing => Ok(()),
     }
 }

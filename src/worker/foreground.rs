@@ -16,6 +16,8 @@ use crate::time::SECOND;
 const LEASE: Duration = Duration::from_secs(15);
 /// How long to stand in line behind another process.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// Gerrit's plugin waits 15 seconds for the answer to a button.
+const LONGEST_WAIT_TO_ADMIT: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(10);
 
 /// Stores an event so that the worker leaves it to this process. False if it had come by another way already.
@@ -26,6 +28,7 @@ pub fn enter(store: &Store, event: &mut ReceivedEvent) -> Stored<bool> {
 /// Does every job of an entered event that is due, and leaves the rest in the store.
 pub async fn deliver(store: &Rc<Store>, event: EventId, config: Config, mode: Mode) -> Result<(), Problem> {
     let (holder, kinds, began) = (Holder::Foreground(event), mode.kinds(), clock::now());
+    let longest_wait = if matches!(mode, Mode::Admitting) { LONGEST_WAIT_TO_ADMIT } else { LONGEST_WAIT };
     let setup = Ok(Rc::new(Setup::new(config, mode, Rc::default(), store.clone())));
     let mut executor = Executor::default();
     let mut renewal = tokio::time::interval(3 * SECOND);
@@ -36,7 +39,7 @@ pub async fn deliver(store: &Rc<Store>, event: EventId, config: Config, mode: Mo
             store.claim(holder, kinds, &[], clock::now())?.into_iter().for_each(|ticket| executor.turns.push(ticket));
             executor.fill(|ticket| handlers::run(store.clone(), setup.clone(), holder, ticket.id));
             let is_idle = !executor.is_busy();
-            if is_idle && (!will_move || clock::now() > began + LONGEST_WAIT) {
+            if is_idle && (!will_move || clock::now() > began + longest_wait) {
                 return Ok(());
             }
             tokio::select! {

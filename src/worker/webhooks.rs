@@ -16,6 +16,7 @@ use crate::domain::decide::RunHint;
 use crate::domain::event::Origin;
 use crate::problem::Problem;
 use crate::secret::Secret;
+use crate::sources::inbox::{self, Content, Entry};
 use crate::sources::webhooks::server::{self, Request, Response, reply};
 use crate::sources::webhooks::{hint, proof};
 use crate::sources::{self, Accepted};
@@ -117,15 +118,20 @@ impl Routes {
 
     fn take_hint(&self, hint: serde_json::Result<Option<RunHint>>) -> Response {
         let Ok(hint) = hint else { return reply(StatusCode::BAD_REQUEST, "the body is not this platform's JSON") };
-        match hint.map(|hint| self.context.store().hint_run(hint)) {
-            None => reply(StatusCode::OK, "ignored: it is not about a run"),
-            Some(Ok(false)) => reply(StatusCode::OK, "ignored: the run is not ours"),
-            Some(Ok(true)) => {
+        let Some(run) = hint else { return reply(StatusCode::OK, "ignored: it is not about a run") };
+        // The platform will not send it again, and nothing else tells of a job that is run again.
+        let keep = |_| inbox::append(&self.context.paths, &Entry::new(Content::Run { run })).map(|()| true);
+        match self.context.store().hint_run(run).or_else(keep) {
+            Ok(false) => reply(StatusCode::OK, "ignored: the run is not ours"),
+            Ok(true) => {
                 self.context.wake();
                 reply(StatusCode::ACCEPTED, "accepted")
             }
-            Some(Err(error)) => {
-                tracing::warn!(logger = "webhooks", "a webhook is dropped: {error}");
+            Err(error) => {
+                tracing::error!(
+                    logger = "webhooks",
+                    "a webhook is dropped, since the inbox cannot be written: {error}"
+                );
                 store_is_unusable()
             }
         }

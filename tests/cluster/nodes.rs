@@ -7,6 +7,7 @@ use crate::support::home::{INI, STATE};
 use crate::support::postgres::{PASSWORD, Postgres, sql};
 use crate::support::server::Answer;
 use crate::support::site::{Site, signal};
+use crate::support::webhook::{LISTEN, Listener};
 use crate::{primaries, start_worker, voting};
 
 /// Stops a worker at a moment when it is in no transaction.
@@ -187,4 +188,29 @@ fn nodes_that_start_together_make_the_tables_once() {
     node.status();
     sql(node.database.as_ref().unwrap(), "UPDATE g2p.format SET version = 99");
     node.g2p(&["status"]).exits(1).says("from a later release");
+}
+
+#[test]
+fn a_job_that_is_run_again_during_an_outage_of_the_database_changes_the_vote_afterwards() {
+    let server = Postgres::start("", &[]);
+    let [node] = primaries(&server, LISTEN);
+    let change = node.change();
+    node.created(change).by_gerrit();
+    node.world.await_runs(1);
+    node.world.finish("", "success");
+    node.await_vote(change, 1);
+    let listener = Listener::of(&node);
+    assert_eq!(listener.get("/healthz").status, 200);
+
+    server.down();
+    let run = {
+        let run = &mut node.world.state().runs[0];
+        run.run_again();
+        run.conclusion = Some("failure");
+        run.clone()
+    };
+    listener.tell(&run);
+    eventually("monitoring sees the outage", || (listener.get("/healthz").status == 503).then_some(()));
+    server.up();
+    node.await_vote(change, -1);
 }

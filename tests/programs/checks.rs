@@ -62,7 +62,7 @@ fn running_one_again_keeps_the_others_and_the_vote_follows() {
         site.await_vote(change, 1);
         let expected = ["gerrit-lint-verify.yaml: passed", "gerrit-unit-verify.yaml: failed passed"];
         assert_eq!(states(&checks(&site, change)), expected);
-        site.g2p(&["rerun", "101"]).exits(1).says("Every check has passed");
+        site.g2p(&["rerun", "101"]).exits(1).says("Every verify check has passed");
         site.g2p(&["rerun", "101", "typo.yaml"]).exits(1).says(FILES[0]);
         assert_eq!(site.world.runs().len(), 3);
     }
@@ -133,4 +133,19 @@ fn a_skipped_patch_set_names_its_rule() {
     site.world.edit_change(change, |change| change.files = vec!["README.md"]);
     site.created(change).in_shell();
     assert!(checks(&site, change)["skipped"].as_str().unwrap().contains("skip_if_only"));
+}
+
+#[test]
+fn a_press_that_could_only_double_the_runs_or_do_nothing_is_refused_and_a_held_one_is_shown() {
+    let (site, change) = failed("");
+    site.g2p(&["rerun", "101", "--repository", "nope"]).exits(1).says("no checks in `nope`");
+    site.world.edit_change(change, |change| change.is_private = true);
+    site.g2p(&["rerun", "101", FILES[1]]).exits(0).says("Held");
+    assert_eq!(checks(&site, change)["waiting"]["reason"], "private");
+
+    site.upload(change).in_shell().says("held");
+    site.g2p(&["rerun", "101"]).exits(1).says("have yet to start");
+    site.abandon(change).by_gerrit();
+    site.g2p(&["rerun", "101", "--user", "dev"]).exits(1).says("closed");
+    assert_eq!(site.world.runs().len(), 2);
 }

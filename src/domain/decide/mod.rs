@@ -111,7 +111,7 @@ pub enum Input {
 }
 
 /// A webhook's word that something has happened to a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunHint {
     pub platform: Platform,
     pub run: u64,
