@@ -14,8 +14,8 @@ use crate::domain::trigger::Trigger;
 use crate::handlers::Mode;
 use crate::problem::{Exit, Problem};
 use crate::queue::executor::block_on;
-use crate::sources::inbox::Reader;
-use crate::sources::ingest::ingest;
+use crate::sources::inbox::{self, Content, Entry, Reader};
+use crate::sources::ingest::{ingest, mark_delivered};
 use crate::store::{ReceivedEvent, Store, Stored};
 use crate::worker::foreground;
 use crate::{text_file, wake};
@@ -61,7 +61,15 @@ pub fn from_shell(paths: &Paths, notice: Notice, options: &Options) -> Result<Ex
     }
     let store = match enter(paths, &mut event) {
         Ok(store) => Rc::new(store),
-        Err(error) => return without_store(&error.into(), event, config, options),
+        // Alone, this machine cannot know what the others have started.
+        Err(error) if settings.store.is_some() => return Err(error.into()),
+        Err(error) => {
+            if settings.policy().votes && event.trigger.as_ref().is_some_and(|it| !it.merges() && it.command.is_none())
+            {
+                keep_for_the_vote(paths, &event).unwrap_or_else(|error| tracing::warn!(logger = "store", "{error}"));
+            }
+            return without_store(&error.into(), event, config, options);
+        }
     };
     let exit = entered(&store, &event, config, Mode::Foreground, options);
     if store.has_work()? {
@@ -76,6 +84,13 @@ fn enter(paths: &Paths, event: &mut ReceivedEvent) -> Stored<Store> {
     ingest(&store, paths, &mut Reader::default())?;
     foreground::enter(&store, event)?;
     Ok(store)
+}
+
+/// Nobody follows the runs of a direct delivery, so the event runs again once the store is back.
+fn keep_for_the_vote(paths: &Paths, event: &ReceivedEvent) -> std::io::Result<()> {
+    let entry = Entry::new(Content::Hook { event: Box::new(event.clone()) });
+    inbox::append(paths, &entry)?;
+    mark_delivered(paths, &entry.id, true)
 }
 
 /// An event is worth more than its record.

@@ -4,19 +4,18 @@ use super::output;
 use crate::config::paths::Paths;
 use crate::problem::{Exit, Problem};
 use crate::store::Store;
-use crate::wake::{self, Call};
+use crate::wake;
 
 /// Move this machine's queue and history into the PostgreSQL database that `url` under [store] names
 ///
-/// Run it on each machine that has had a store of its own. It can be repeated, also after it was interrupted.
+/// Run it on each machine that has had a store of its own. Until then that machine goes on with its own. It can be
+/// repeated, also after it was interrupted.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   g2p migrate")]
 pub struct Args {}
 
 pub fn run(Args {}: Args, paths: &Paths) -> Result<Exit, Problem> {
-    // A worker lets go of the old store once it has seen the new settings.
-    wake::call(paths, Call::Work);
     let Some(done) = Store::transfer(paths)? else {
         output::line("this machine has no store of its own, so there is nothing to move");
         return Ok(Exit::Done);

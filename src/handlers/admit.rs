@@ -2,7 +2,7 @@
 
 use super::look::{self, Answer};
 use super::task::Task;
-use super::{Mode, Setup, people};
+use super::{Mode, Setup, lapse, people};
 use crate::config::mirrors::{Routes, Unused};
 use crate::config::routes;
 use crate::domain::change::{ChangeState, ChangeStatus, Policy};
@@ -59,8 +59,13 @@ pub async fn admit(task: Task<'_>, setup: &Setup) -> Result<(), RequestError> {
         if is_first || (!is_held && answer.error.is_none()) {
             notes.iter().try_for_each(|(level, text)| task.note(*level, text))?;
         }
-        task.finish(Some(Input::Admit(Box::new(admission))))
-    })
+        task.finish::<RequestError>(Some(Input::Admit(Box::new(admission))))
+    })?;
+    // The job is done whatever becomes of this, and the next admission tries again.
+    if let Err(error) = lapse::make_up(store, settings.policy()) {
+        tracing::warn!(logger = "store", "{error}");
+    }
+    Ok(())
 }
 
 async fn ask_gerrit(state: &ChangeState, setup: &Setup, request: &Request, rules: &Rules) -> Answer {

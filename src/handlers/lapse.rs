@@ -16,7 +16,7 @@ struct Reporting {
     lapsed: Option<Time>,
 }
 
-/// For each new reading of the settings. An event goes by the settings that it was admitted under, so one that came
+/// Notes a lapse, or makes up for one. An event goes by the settings that it was admitted under, so one that came
 /// during a lapse would never be voted on, and an older vote would stand.
 pub fn make_up(store: &Store, policy: Policy) -> Stored<()> {
     let (known, now) = (store.reporting::<Reporting>()?.unwrap_or_default(), clock::now());

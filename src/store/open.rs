@@ -10,6 +10,7 @@ use super::{Database, Store, StoreError, Stored};
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::config::store::StoreSettings;
+use crate::problem::Problem;
 
 impl Store {
     /// Creates the store if need be. A commit survives a crash at once, and a power loss after [`Self::flush`].
@@ -58,30 +59,57 @@ impl Store {
 
     /// Whether this machine's worker has used a shared store. It then never falls back to one of its own.
     pub fn is_a_node(paths: &Paths) -> bool {
-        node_file(paths).exists()
+        Self::node_file(paths).exists()
     }
 
-    /// Whether the settings now name another store.
+    /// Whether the settings name a shared store, while this machine goes on with its own.
+    pub fn awaits_transfer(paths: &Paths) -> bool {
+        Self::file(paths).exists() && Self::named(paths).is_ok_and(|named| named.is_some())
+    }
+
+    /// Whether another store is now to be used.
     pub fn is_outdated(&self, paths: &Paths) -> bool {
-        Self::wanted(paths).is_ok_and(|wanted| wanted.as_ref() != self.postgres().map(|postgres| &postgres.settings))
+        match self.postgres() {
+            Some(postgres) => Self::wanted(paths).is_ok_and(|wanted| wanted.as_ref() != Some(&postgres.settings)),
+            None => Self::is_a_node(paths),
+        }
     }
 
-    /// `None` for SQLite.
-    pub(super) fn wanted(paths: &Paths) -> Stored<Option<StoreSettings>> {
-        let refusal = |why: String, cure| StoreError { why, cure };
-        let ini = Ini::read(&paths.ini()).and_then(Ini::unless_empty);
-        let settings = match ini {
-            Ok(ini) => StoreSettings::read(&ini).map_err(|it| refusal(it.to_string(), "events wait in the inbox"))?,
-            Err(problem) if Self::is_a_node(paths) => {
-                return Err(refusal(problem.to_string(), "events wait in the inbox"));
+    /// Its appearance tells a worker to let go of the machine's own store.
+    pub fn node_file(paths: &Paths) -> PathBuf {
+        paths.state.join("node")
+    }
+
+    /// `None` for SQLite. A machine keeps to its own store until that is moved, so that no change has two states.
+    fn wanted(paths: &Paths) -> Stored<Option<StoreSettings>> {
+        match (Self::file(paths).exists(), Self::is_a_node(paths)) {
+            (true, false) => Ok(None),
+            (true, true) => {
+                let cure = "wait for `g2p migrate`, or run it again if it was interrupted; events wait in the inbox";
+                Err(StoreError { why: format!("{} is being moved", Self::file(paths).display()), cure })
             }
-            Err(_) => None,
-        };
-        if settings.is_none() && Self::is_a_node(paths) {
-            let why = format!("{} says that it is shared, but [store] has no `url`", node_file(paths).display());
-            return Err(refusal(why, "put the url back, or remove that file to go on with an empty store of its own"));
+            (false, is_a_node) => match Self::named(paths)? {
+                None if is_a_node => {
+                    let why = format!(
+                        "{} says that it is shared, but [store] has no `url`",
+                        Self::node_file(paths).display()
+                    );
+                    let cure = "put the url back, or remove that file to go on with an empty store of its own";
+                    Err(StoreError { why, cure })
+                }
+                named => Ok(named),
+            },
         }
-        Ok(settings)
+    }
+
+    /// The shared store that the ini file names.
+    pub(super) fn named(paths: &Paths) -> Stored<Option<StoreSettings>> {
+        let refusal = |problem: Problem| StoreError { why: problem.to_string(), cure: "events wait in the inbox" };
+        match Ini::read(&paths.ini()).and_then(Ini::unless_empty) {
+            Ok(ini) => StoreSettings::read(&ini).map_err(refusal),
+            Err(problem) if Self::is_a_node(paths) => Err(refusal(problem)),
+            Err(_) => Ok(None),
+        }
     }
 
     pub(super) fn connect(settings: StoreSettings) -> Stored<Self> {
@@ -105,14 +133,11 @@ impl Store {
     }
 }
 
-fn node_file(paths: &Paths) -> PathBuf {
-    paths.state.join("node")
-}
-
 /// A random name for this state folder, made when it is first asked for.
 pub(super) fn node_id(paths: &Paths) -> Stored<String> {
     paths.create_state()?;
-    let mut file = std::fs::File::options().read(true).append(true).create(true).mode(0o600).open(node_file(paths))?;
+    let mut file =
+        std::fs::File::options().read(true).append(true).create(true).mode(0o600).open(Store::node_file(paths))?;
     let mut id = io::read_to_string(&file)?;
     if id.is_empty() {
         id = format!("{:032x}\n", fastrand::u128(..));

@@ -143,8 +143,8 @@ fn a_new_worker_frees_what_the_last_one_of_its_folder_held(place: &Place) {
     let store = place.open();
     receive(&store, Hook::PatchsetCreated, 1);
     for _ in 0..2 {
-        let holder = store.enlist(&place.paths("a")).unwrap();
-        store.beat(holder).unwrap();
+        let holder = store.enlist(&place.paths("a"), 1).unwrap();
+        assert_eq!(store.beat(holder, 1).unwrap(), 1);
         assert_eq!(claim(&store, holder).len(), 1);
     }
 }

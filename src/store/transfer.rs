@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use super::open::node_id;
 use super::sql::{Value, params, to_word};
@@ -12,7 +13,8 @@ use crate::domain::decide::Effect;
 use crate::domain::event::{ChangeKey, ChangeNumber, EventId, Patchset};
 use crate::domain::jobs::Job;
 use crate::domain::request::Request;
-use crate::time::Time;
+use crate::time::{SECOND, Time};
+use crate::wake::{self, Call};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Transferred {
@@ -27,20 +29,27 @@ impl Store {
     /// Each change moves whole or not at all, and once. `None` if there is nothing left to move.
     pub fn transfer(paths: &Paths) -> Stored<Option<Transferred>> {
         let cure = "set `url` under [store] first";
-        let settings = Self::wanted(paths)?.ok_or(StoreError { why: "no shared store is named".into(), cure })?;
-        let file = Self::file(paths);
+        let settings = Self::named(paths)?.ok_or(StoreError { why: "no shared store is named".into(), cure })?;
+        let (shared, file) = (Self::connect(settings)?, Self::file(paths));
         if !file.exists() {
-            return Self::connect(settings).map(|_| None);
+            return Ok(None);
         }
         let local = Self::open_local(paths)?;
+        let node = node_id(paths)?;
+        wake::call(paths, Call::Work);
         // This folds the log into the file. It fails while any other process has the file open.
-        local.batch("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT; PRAGMA journal_mode = DELETE").map_err(
-            |_| {
-                let cure = "stop the worker, or wait until it has seen the new settings, and run this again";
-                StoreError { why: format!("{} is still in use", file.display()), cure }
-            },
-        )?;
-        let mut done = Self::connect(settings)?.take_over(&local, &node_id(paths)?)?;
+        let began = Instant::now();
+        while local
+            .batch("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT; PRAGMA journal_mode = DELETE")
+            .is_err()
+        {
+            if began.elapsed() > wake::HANDOVER {
+                let cure = "stop the process that has it open, and run this again";
+                return Err(StoreError { why: format!("{} is still in use", file.display()), cure });
+            }
+            std::thread::sleep(SECOND / 10);
+        }
+        let mut done = shared.take_over(&local, &node)?;
         done.kept_as = file.with_extension("db.moved");
         std::fs::rename(&file, &done.kept_as)?;
         Ok(Some(done))
@@ -135,6 +144,6 @@ impl Store {
     }
 }
 
-fn lateness(state: &ChangeState) -> (Option<Patchset>, Option<Time>) {
-    (state.verified_patchset(), state.requests.iter().map(|request| request.arrived).max())
+fn lateness(state: &ChangeState) -> (bool, Option<Patchset>, Option<Time>) {
+    (state.has_merge(), state.verified_patchset(), state.requests.iter().map(|request| request.arrived).max())
 }

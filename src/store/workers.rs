@@ -22,11 +22,13 @@ pub struct Node {
     pub last_heard: Time,
     pub is_alive: bool,
     pub jobs: u32,
+    /// Another worker's settings allow more, so it takes no jobs.
+    pub is_outdone: bool,
 }
 
 impl Store {
     /// For the holder of the worker's lock. What an earlier worker of this state folder had claimed is freed.
-    pub fn enlist(&self, paths: &Paths) -> Stored<Holder> {
+    pub fn enlist(&self, paths: &Paths, ability: u32) -> Stored<Holder> {
         if !self.is_shared() {
             self.release(Holder::Worker(1))?;
             return Ok(Holder::Worker(1));
@@ -35,24 +37,28 @@ impl Store {
         let id = self.atomically(|| {
             self.run("DELETE FROM workers WHERE node_id = ?", params![node_id])?;
             self.number(
-                "INSERT INTO workers (node_id, node, pid, alive_until) VALUES (?, ?, ?, now_millis() + ?) RETURNING id",
-                params![node_id, paths.node(), std::process::id(), LEASE.as_millis() as i64],
+                "INSERT INTO workers (node_id, node, pid, ability, alive_until)
+                 VALUES (?, ?, ?, ?, now_millis() + ?) RETURNING id",
+                params![node_id, paths.node(), std::process::id(), ability, LEASE.as_millis() as i64],
             )
         })?;
         self.free_orphans()?;
         Ok(Holder::Worker(id.unwrap_or_default()))
     }
 
-    /// Renews a worker's lease, and frees the jobs of those that have lost theirs.
-    pub fn beat(&self, holder: Holder) -> Stored<()> {
-        let Some(postgres) = self.postgres() else { return Ok(()) };
-        let sql = "UPDATE workers SET alive_until = now_millis() + ? WHERE id = ? AND alive_until > now_millis()";
-        if self.run(sql, params![LEASE.as_millis() as i64, -holder.number()])? == 0 {
+    /// Renews a worker's lease, and frees the jobs of those that have lost theirs. `ability` ranks what its settings
+    /// allow, and the highest of any living worker is returned.
+    pub fn beat(&self, holder: Holder, ability: u32) -> Stored<u32> {
+        let Some(postgres) = self.postgres() else { return Ok(ability) };
+        let sql = "UPDATE workers SET alive_until = now_millis() + ?, ability = ? WHERE id = ? AND alive_until > now_millis()";
+        if self.run(sql, params![LEASE.as_millis() as i64, ability, -holder.number()])? == 0 {
             let cure = "it enlists anew; if this recurs, look for what stops the machine or the database";
             return Err(StoreError { why: "this worker's lease has run out".into(), cure });
         }
         postgres.set_clock()?;
-        self.free_orphans()
+        self.free_orphans()?;
+        let sql = "SELECT max(ability) FROM workers WHERE alive_until > now_millis()";
+        Ok(self.row::<Option<u32>>(sql, params![], |row| row.get(0))?.flatten().unwrap_or(ability))
     }
 
     /// For a worker that ends as it should, and so is not missed.
@@ -95,11 +101,19 @@ impl Store {
             return Ok(Vec::new());
         }
         let sql = "SELECT node, pid, alive_until, alive_until > now_millis(),
-                       (SELECT count(*) FROM jobs WHERE holder = -w.id)
+                       (SELECT count(*) FROM jobs WHERE holder = -w.id),
+                       EXISTS (SELECT 1 FROM workers o WHERE o.ability > w.ability AND o.alive_until > now_millis())
                    FROM workers w WHERE alive_until > ? ORDER BY node, id";
         self.rows(sql, params![(clock::now() - DAY).0], |row| {
             let last_heard = Time(row.get(2)?) - LEASE;
-            Ok(Node { name: row.get(0)?, pid: row.get(1)?, last_heard, is_alive: row.get(3)?, jobs: row.get(4)? })
+            Ok(Node {
+                name: row.get(0)?,
+                pid: row.get(1)?,
+                last_heard,
+                is_alive: row.get(3)?,
+                jobs: row.get(4)?,
+                is_outdone: row.get(5)?,
+            })
         })
     }
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Style, Worker};
 use crate::clock;
+use crate::handlers::lapse;
 use crate::problem::Problem;
 use crate::queue::Kind;
 use crate::store::{HEARTBEAT, Holder};
@@ -15,6 +16,10 @@ const CROWDED_TICK: Duration = Duration::from_millis(100);
 impl Worker<'_> {
     /// Says whether it has claimed anything.
     pub(super) fn claim(&mut self, holder: Holder, began: Time, now: Time) -> Result<bool, Problem> {
+        self.keep_lease(holder, now)?;
+        if self.is_outdone {
+            return Ok(false);
+        }
         self.store.end_expired_leases(now)?;
         let crowded = if self.store.is_shared() { self.executor.turns.crowded() } else { Vec::new() };
         // A drain polls each run once at most. With many runs, it would otherwise never end.
@@ -29,20 +34,25 @@ impl Worker<'_> {
         Ok(has_claimed)
     }
 
-    /// Keeps our lease, and tells the other workers of what is due and has no room here. Returns the next alarm.
-    pub(super) fn share_work(
-        &mut self,
-        holder: Holder,
-        alarm: Time,
-        has_claimed: bool,
-        now: Time,
-    ) -> Result<Time, Problem> {
+    /// Ranks what our settings allow: nothing, starting runs, comments, votes.
+    pub(super) fn ability(&self) -> u32 {
+        let policy = self.setup.as_ref().map(|setup| setup.settings().policy());
+        policy.map_or(0, |policy| 1 + u32::from(policy.reports) + u32::from(policy.votes))
+    }
+
+    fn keep_lease(&mut self, holder: Holder, now: Time) -> Result<(), Problem> {
         // The second case is a step back of the database's clock.
-        if now >= self.next_beat || now + HEARTBEAT < self.next_beat {
-            self.store.beat(holder)?;
-            self.next_beat = clock::now() + HEARTBEAT;
-            return Ok(now);
+        if !self.store.is_shared() || (now < self.next_beat && self.next_beat <= now + HEARTBEAT) {
+            return Ok(());
         }
+        let policy = self.setup.as_ref().ok().map(|setup| setup.settings().policy());
+        self.is_outdone = self.store.beat(holder, self.ability())? > self.ability();
+        self.next_beat = clock::now() + HEARTBEAT;
+        Ok(policy.filter(|_| !self.is_outdone).map_or(Ok(()), |policy| lapse::make_up(&self.store, policy))?)
+    }
+
+    /// Tells the other workers of what is due and has no room here. Returns the next alarm.
+    pub(super) fn share_work(&mut self, alarm: Time, has_claimed: bool, now: Time) -> Result<Time, Problem> {
         if alarm <= now && now >= self.next_announcement {
             self.store.announce()?;
             self.next_announcement = now + CROWDED_TICK;

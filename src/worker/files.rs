@@ -10,6 +10,8 @@ use crate::config::ini::Ini;
 use crate::config::stamp::Stamps;
 use crate::handlers::{Mode, Setup, lapse};
 use crate::problem::Problem;
+use crate::store::Store;
+use crate::time::Time;
 use crate::wake::WORKER_LOCK;
 use crate::{clock, logging};
 
@@ -49,9 +51,11 @@ impl Worker<'_> {
             Err(_) => {}
         }
         let sources = config.iter().flat_map(Config::sources);
-        self.stamps = Some(Stamps::of_files_read_at(began, sources.chain([paths.ini()])));
+        self.stamps = Some(Stamps::of_files_read_at(began, sources.chain([paths.ini(), Store::node_file(&paths)])));
         self.setup =
             config.map(|config| Rc::new(Setup::new(config, Mode::Worker, self.http.clone(), self.store.clone())));
+        // The other machines must hear at once if this one can no longer do their work.
+        self.next_beat = Time::default();
         if let Ok(setup) = &self.setup {
             if self.style != Style::Drain {
                 self.services.configure(self.paths, &self.store, setup);

@@ -215,10 +215,15 @@ impl Health {
                 let message = format!("the worker of {} has been silent since {last_heard}", node.name);
                 let hint = "start it again, since events may wait in its inbox; the others have taken over its jobs";
                 self.problems.push(Problem::failed(message, hint));
+            } else if node.is_outdone {
+                let message =
+                    format!("the settings of {} are broken, or lack the others' account or `vote`", node.name);
+                self.problems
+                    .push(Problem::failed(message, "give every node the same files; until then it takes no jobs"));
             }
             self.nodes.push(Node { name: node.name, pid: node.pid, alive: node.is_alive, last_heard, jobs: node.jobs });
         }
-        if store.is_shared() && Store::file(paths).exists() {
+        if Store::awaits_transfer(paths) {
             let message = format!("{} has not been moved into the shared store", Store::file(paths).display());
             self.problems.push(Problem::failed(message, "run `g2p migrate`"));
         }

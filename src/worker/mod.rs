@@ -75,6 +75,7 @@ pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending
     let Some((mut lock, relied_on)) = lock::take(paths, style).await? else { return Ok(Ending::NotNeeded) };
     let _ = lock.set_len(0).and_then(|()| writeln!(lock, "{}", std::process::id()));
     logging::keep_worker_log(paths.worker_log());
+    let mut last_problem = None;
     let store = loop {
         match Store::open_as_worker(paths).map_err(Problem::from) {
             Ok(store) => break Rc::new(store),
@@ -85,9 +86,10 @@ pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending
             }
             // Alone, this machine cannot know what the others have started. It waits for its settings to be mended.
             Err(problem) if style == Style::Drain => return Err(problem),
-            Err(problem) => tracing::error!(logger = "store", "{problem}"),
+            Err(problem) if last_problem.as_ref() == Some(&problem) => {}
+            Err(problem) => tracing::error!(logger = "store", "{}", last_problem.insert(problem)),
         }
-        if is_stopped_within(5 * SECOND, &mut signals).await {
+        if is_stopped_within(SECOND, &mut signals).await {
             return Ok(Ending::Stopped);
         }
     };
@@ -95,6 +97,7 @@ pub async fn work(paths: &Paths, style: Style, program: Stamps) -> Result<Ending
         executor: Executor::default(),
         services: Services::default(),
         holder: None,
+        is_outdone: false,
         next_beat: Time::default(),
         next_announcement: Time::default(),
         inbox: Reader::default(),
@@ -128,6 +131,8 @@ struct Worker<'a> {
     services: Services,
     /// `None` until it has enlisted.
     holder: Option<Holder>,
+    /// Another machine's settings can do more than ours, so the jobs are left to it.
+    is_outdone: bool,
     next_beat: Time,
     next_announcement: Time,
     inbox: Reader,
@@ -185,8 +190,9 @@ impl Worker<'_> {
         if let Some(ending) = self.check_files()? {
             return Ok(ending);
         }
-        let holder = self.store.enlist(self.paths)?;
+        let holder = self.store.enlist(self.paths, self.ability())?;
         self.holder = Some(holder);
+        self.next_beat = Time::default();
         let began = clock::now();
         let (mut last_busy, mut was_called) = (began, false);
         loop {
@@ -205,7 +211,7 @@ impl Worker<'_> {
             alarm = alarm.min(now + if self.store.has_parked()? { SECOND } else { IDLE_TICK });
             alarm = alarm.min(self.sweep_when_due(now).unwrap_or(alarm));
             if self.store.is_shared() {
-                alarm = self.share_work(holder, alarm, has_claimed, now)?;
+                alarm = self.share_work(alarm, has_claimed, now)?;
             }
             if !self.executor.is_busy() || self.inbox.has_read_much() {
                 self.flush()?;

@@ -27,6 +27,7 @@ fn two_primaries_bring_their_history_and_their_open_work() {
         node.database = database.clone();
         node.configure(&voting(""));
         node.g2p(&["status"]).exits(1).says("run `g2p migrate`");
+        node.g2p(&["log", "104"]).says("patchset-created");
         node.g2p(&["migrate"]).exits(0).says(words);
         node.g2p(&["migrate"]).exits(0).says("nothing to move");
         assert!(node.home.path(STATE).join("state.db.moved").exists());

@@ -142,13 +142,14 @@ fn a_transaction_that_is_left_open_holds_the_others_up_only_for_a_while() {
 #[test]
 fn an_outage_of_the_database_troubles_no_hook_and_loses_nothing() {
     let server = Postgres::start("", &[]);
-    let [running, fresh] = primaries(&server, "");
+    let [running, fresh] = primaries(&server, "[gerrit]\nurl = @URL@/gerrit");
     start_worker(&running);
     server.down();
     for node in [&running, &fresh].repeat(3) {
         assert_eq!(node.created(node.change()).by_gerrit().text(), "");
     }
     fresh.g2p(&["status"]).exits(1).says("events wait in each machine's inbox").never_says(PASSWORD);
+    fresh.g2p(&["dispatch", "101"]).exits(1).says("cannot use the store");
     assert!(running.world.runs().is_empty());
     server.up();
     running.world.await_runs(6);
@@ -213,4 +214,42 @@ fn a_job_that_is_run_again_during_an_outage_of_the_database_changes_the_vote_aft
     eventually("monitoring sees the outage", || (listener.get("/healthz").status == 503).then_some(()));
     server.up();
     node.await_vote(change, -1);
+}
+
+#[test]
+fn a_node_with_poorer_settings_leaves_the_work_to_the_others_and_is_named() {
+    let server = Postgres::start("", &[]);
+    let [sound, poor] = primaries(&server, "");
+    let (_, whole) = (start_worker(&sound), poor.home.read(INI));
+    start_worker(&poor);
+    for (count, spoilt) in [(1, whole.replace("vote = Verified", "")), (2, String::new())] {
+        poor.home.write(INI, spoilt);
+        let change = poor.change();
+        poor.created(change).by_gerrit();
+        poor.world.await_runs(count);
+        poor.world.finish("", "failure");
+        poor.await_vote(change, -1);
+        sound.g2p(&["status"]).exits(1).says("until then it takes no jobs");
+    }
+}
+
+#[test]
+fn what_a_node_without_the_label_did_alone_is_voted_on_when_another_is_back() {
+    let server = Postgres::start("", &[]);
+    let [sound, poor] = primaries(&server, "");
+    let change = sound.change();
+    sound.created(change).by_gerrit();
+    sound.world.await_runs(1);
+    sound.world.finish("", "success");
+    sound.await_vote(change, 1);
+    sound.settle();
+    signal(start_worker(&sound), Signal::SIGTERM);
+
+    poor.home.write(INI, poor.home.read(INI).replace("vote = Verified", ""));
+    poor.comment(change, "recheck").by_gerrit();
+    poor.world.await_runs(2);
+    poor.world.finish("", "failure");
+    poor.await_log("ended: failed");
+    start_worker(&sound);
+    sound.await_vote(change, -1);
 }

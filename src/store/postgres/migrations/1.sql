@@ -13,6 +13,8 @@ CREATE TABLE workers (
     node_id TEXT NOT NULL,
     node TEXT NOT NULL,
     pid BIGINT NOT NULL,
+    -- What its settings allow: 0 nothing, 1 starting runs, 2 also comments, 3 also votes.
+    ability BIGINT NOT NULL DEFAULT 0,
     alive_until BIGINT NOT NULL
 );
 
