@@ -55,6 +55,8 @@ impl Client {
         let has = on_platform!(self.has(ask, awaited))?;
         if has {
             self.probes.arrived(ask.repo);
+        } else {
+            self.probes.refused(ask.repo, &awaited.to_string());
         }
         Ok(has)
     }

@@ -18,6 +18,8 @@ const TIP_TRUSTED_FOR: Duration = Duration::from_secs(30);
 struct Wait {
     wanted: Time,
     sent: Time,
+    /// Until the mirror has said no once, nobody may presume that it would.
+    was_refused: bool,
     /// The branch's tip that was last found not to hold the commit, and when.
     tip: Option<(String, Time)>,
 }
@@ -35,8 +37,10 @@ impl Probes {
         let repos = waits.keys().map(|(repo, _)| repo).collect::<HashSet<_>>().len() as u32;
         let last_in_repo = waits.iter().filter(|((own, _), _)| own == repo).map(|(_, wait)| wait.sent).max();
         let key = (repo.to_owned(), awaited.to_owned());
-        let wait = waits.entry(key).or_insert(Wait { wanted: now, sent: Time::default(), tip: None });
+        let wait =
+            waits.entry(key).or_insert(Wait { wanted: now, sent: Time::default(), was_refused: false, tip: None });
         let may_ask = is_hinted
+            || !wait.was_refused
             || count <= PER_SECOND
             || now.since(wait.sent) >= SECOND * count / 2
             || now.since(last_in_repo.unwrap_or_default()) >= SECOND * (repos + 1) / PER_SECOND;
@@ -45,6 +49,12 @@ impl Probes {
             wait.sent = now;
         }
         may_ask
+    }
+
+    pub fn refused(&self, repo: &str, awaited: &str) {
+        if let Some(wait) = self.0.borrow_mut().get_mut(&(repo.to_owned(), awaited.to_owned())) {
+            wait.was_refused = true;
+        }
     }
 
     /// A push has arrived, so every wait in this repository may ask.
@@ -76,7 +86,8 @@ mod tests {
             let now = Time(1_000_000 + 1000 * second);
             (0..40).filter(|change| probes.may_ask("o/r", &change.to_string(), false, now)).count()
         };
-        assert_eq!(asks_at(0), 40);
+        assert_eq!([asks_at(0), asks_at(0)], [40, 40]);
+        (0..40).for_each(|change| probes.refused("o/r", &change.to_string()));
         let minute: Vec<usize> = (1..=60).map(asks_at).collect();
         assert!(minute.iter().all(|count| *count >= 1) && minute.iter().sum::<usize>() <= 180, "{minute:?}");
         probes.arrived("o/r");
