@@ -40,7 +40,7 @@ impl ProjectRules {
     /// The `trusted_uploaders` rules whose sections match none of these projects.
     pub fn idle_guards(&self, projects: &[String]) -> Vec<&str> {
         let is_idle = |pattern: &Pattern| !projects.iter().any(|project| pattern.matches(project) == Ok(true));
-        let idle = self.0.iter().filter(|(pattern, _)| is_idle(pattern));
+        let idle = self.0.iter().filter(|(pattern, rules)| rules.trusted().is_some() && is_idle(pattern));
         idle.filter_map(|(_, rules)| Some(rules.trusted_uploaders.as_ref()?.name.as_str())).collect()
     }
 

@@ -53,12 +53,12 @@ impl Storm for Cluster<'_> {
         let worker = worker.filter(|worker| frozen.is_none_or(|(other, _)| other != *worker));
         let began = Instant::now();
         match (self.strikes.fetch_add(1, Ordering::Relaxed) % 16, worker) {
-            (1, _) => {
+            (3, _) => {
                 let mut broker = self.broker.lock().unwrap();
                 broker.kill();
                 broker.resume();
             }
-            (3 | 11, _) => {
+            (2 | 11, _) => {
                 self.database.down();
                 self.database.up();
             }
@@ -70,6 +70,10 @@ impl Storm for Cluster<'_> {
             (_, None) => drop(node.g2p(&["wake"])),
         }
         vec![began]
+    }
+
+    fn has_struck_enough(&self) -> bool {
+        self.strikes.load(Ordering::Relaxed) > 5
     }
 
     fn hurry(&self) -> Option<Instant> {
@@ -98,7 +102,6 @@ fn survive(events: usize) {
         frozen: Mutex::new(None),
     };
     storm::run(&nodes, events, &cluster);
-    assert!(cluster.strikes.into_inner() > 3, "the database never restarted");
 }
 
 #[test]

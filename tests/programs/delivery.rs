@@ -102,7 +102,7 @@ fn starts_are_paced_and_requests_bounded() {
     let site = Site::with(&[]);
     site.world.repo(REPO, (0..90).map(|n| format!("gerrit-{n}-verify.yaml")));
     site.configure("[github.com]\nconcurrency = 3");
-    site.world.state().round_trip = Duration::from_millis(10);
+    site.world.state().round_trip = Duration::from_millis(200);
     site.created(site.change()).in_shell().exits(1).says("to stay under the limits of github.com");
     assert_eq!((site.world.runs().len(), site.world.state().most_under_way), (80, 3));
 }

@@ -20,6 +20,10 @@ pub trait Storm: Sync {
     fn send(&self, thread: usize, call: &Call);
     /// Breaks something, and returns the moments at which it did.
     fn strike(&self, dice: &mut fastrand::Rng) -> Vec<Instant>;
+    /// The storm goes on until each kind of break has come.
+    fn has_struck_enough(&self) -> bool {
+        true
+    }
     /// Helps the queue along once the storm is over, and returns any moment at which that broke something.
     fn hurry(&self) -> Option<Instant>;
 }
@@ -61,7 +65,8 @@ pub fn run(nodes: &[Site], events: usize, storm: &impl Storm) {
         let senders: Vec<_> = (0..THREADS).map(sender).collect();
         let merged: Vec<_> = senders.into_iter().map(|sender| sender.join()).collect();
         // On a slow machine the workers are far behind the events, and would meet few faults.
-        while site.world.state().runs.len() < events / 2 && began.elapsed() < Duration::from_secs(60) {
+        let is_behind = || site.world.state().runs.len() < events / 2 && began.elapsed() < Duration::from_secs(60);
+        while (is_behind() || !storm.has_struck_enough()) && !breaker.is_finished() {
             site.g2p(&["wake"]);
             std::thread::sleep(Duration::from_millis(100));
         }
