@@ -33,7 +33,8 @@ mod worker;
 
 use std::process::ExitCode;
 
-use domain::event::Hook;
+#[doc(hidden)]
+pub use domain::event::Hook;
 use problem::{Exit, Problem};
 
 /// Runs `g2p`.
@@ -43,32 +44,38 @@ pub fn g2p() -> ExitCode {
 
 /// Runs the `patchset-created` hook.
 pub fn patchset_created() -> ExitCode {
-    finish(cli::hook::run(Hook::PatchsetCreated))
+    finish(cli::hook::run(Hook::PatchsetCreated, &cli::words()))
 }
 
 /// Runs the `comment-added` hook.
 pub fn comment_added() -> ExitCode {
-    finish(cli::hook::run(Hook::CommentAdded))
+    finish(cli::hook::run(Hook::CommentAdded, &cli::words()))
 }
 
 /// Runs the `change-merged` hook.
 pub fn change_merged() -> ExitCode {
-    finish(cli::hook::run(Hook::ChangeMerged))
+    finish(cli::hook::run(Hook::ChangeMerged, &cli::words()))
 }
 
 /// Runs the `change-abandoned` hook.
 pub fn change_abandoned() -> ExitCode {
-    finish(cli::hook::run(Hook::ChangeAbandoned))
+    finish(cli::hook::run(Hook::ChangeAbandoned, &cli::words()))
 }
 
 /// Runs the `change-restored` hook.
 pub fn change_restored() -> ExitCode {
-    finish(cli::hook::run(Hook::ChangeRestored))
+    finish(cli::hook::run(Hook::ChangeRestored, &cli::words()))
 }
 
 /// Runs the `change-deleted` hook.
 pub fn change_deleted() -> ExitCode {
-    finish(cli::hook::run(Hook::ChangeDeleted))
+    finish(cli::hook::run(Hook::ChangeDeleted, &cli::words()))
+}
+
+/// Runs a hook that leaves all but queueing to the `g2p` in its folder, and so is small. For this package's programs.
+#[doc(hidden)]
+pub fn small_hook(hook: Hook) -> ExitCode {
+    finish(cli::small_hook::run(hook, &cli::words()))
 }
 
 fn finish(outcome: Result<Exit, Problem>) -> ExitCode {

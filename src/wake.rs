@@ -8,7 +8,7 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -68,17 +68,23 @@ pub fn summon(paths: &Paths) -> Result<(), Problem> {
     if call(paths, Call::Work) {
         return Ok(());
     }
-    let program = std::env::current_exe().unwrap_or_default().with_file_name("g2p");
+    let program = g2p_program();
     let mut command = Command::new(&program);
     command.args(["worker", "--background", "--config"]).arg(&paths.config);
     // Gerrit reads a hook's output to its end, and the hook's folder is a repository that may be deleted.
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).current_dir("/").env_remove("GIT_DIR");
-    command.env("XDG_STATE_HOME", paths.state.parent().unwrap_or(&paths.state)).spawn().map(drop).map_err(|error| {
-        Problem::failed(
-            format!("cannot start {}: {error}", program.display()),
-            "install g2p in the folder of the hook programs",
-        )
-    })
+    command.env("XDG_STATE_HOME", paths.state.parent().unwrap_or(&paths.state));
+    command.spawn().map(drop).map_err(|error| cannot_start(&program, &error))
+}
+
+/// The `g2p` in this program's folder.
+pub fn g2p_program() -> PathBuf {
+    std::env::current_exe().unwrap_or_default().with_file_name("g2p")
+}
+
+pub fn cannot_start(g2p: &Path, error: &io::Error) -> Problem {
+    let message = format!("cannot start {}: {error}", g2p.display());
+    Problem::failed(message, "install g2p in the folder of the hook programs")
 }
 
 /// Leaves the session of whoever started this process, and closes what they left open.

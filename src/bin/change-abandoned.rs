@@ -1,3 +1,5 @@
+use gerrit_to_platform::{Hook, small_hook};
+
 fn main() -> std::process::ExitCode {
-    gerrit_to_platform::change_abandoned()
+    small_hook(Hook::ChangeAbandoned)
 }

@@ -1,87 +1,48 @@
-//! The hook programs. Started by Gerrit they hand the event to the worker; from a shell they deliver it.
+//! A whole hook, as `g2p hook` and the library run it: the hand-off, and whatever that leaves to do.
 
-use std::io::IsTerminal;
+use std::ffi::OsString;
 use std::rc::Rc;
 
 use clap::{Arg, ArgAction};
 
 use super::deliver::{self, Options};
+use super::hand_off::{self, Rest};
 use super::output;
 use crate::config::Config;
-use crate::config::ini::Ini;
-use crate::config::paths::{Paths, gerrit_site};
-use crate::domain::event::{Hook, Origin};
+use crate::config::paths::Paths;
+use crate::domain::event::Hook;
 use crate::handlers::Mode;
 use crate::problem::{Exit, Problem};
 use crate::sources::hook_args::HookArgs;
-use crate::sources::inbox::{self, Content, Entry};
 use crate::store::{ReceivedEvent, Store, StoreError};
 use crate::worker::foreground;
-use crate::{logging, sources, wake};
 
-pub fn run(hook: Hook) -> Result<Exit, Problem> {
-    let args = HookArgs::parse(&std::env::args_os().skip(1).collect::<Vec<_>>())?;
-    if args.has("help") || args.has("version") {
-        let mut command = command(hook);
-        output::raw(&if args.has("help") { command.render_help().to_string() } else { command.render_version() });
-        return Ok(Exit::Done);
-    }
-    if hook == Hook::ChangeDeleted {
-        return deleted(&args);
-    }
-    let (notice, paths) = (args.notice(hook)?, Paths::find(args.folder("config").as_deref())?);
-    let options = Options { dry_run: args.has("dry-run"), json: args.has("json"), workflows: args.folder("workflows") };
-    // Administrators' shells often have GERRIT_SITE too, but Gerrit never gives a hook a terminal.
-    let by_gerrit = gerrit_site().is_some() && !options.is_dry() && !std::io::stdout().is_terminal();
-    let ini = Ini::read(&paths.ini()).and_then(Ini::unless_empty);
-    logging::configure(ini.as_ref().unwrap_or(&Ini::default()));
-    let trigger = sources::trigger(&notice, &ini);
-    if trigger == Ok(None) && !options.is_dry() && !options.json {
-        tracing::debug!(logger = hook.logger(), "{notice} asks for nothing");
-        return Ok(Exit::Done);
-    }
-    if by_gerrit {
-        hand_off(&paths, ReceivedEvent::new(notice, trigger.ok().flatten(), Origin::Gerrit))
-    } else {
-        deliver::from_shell(&paths, notice, &options)
+pub fn run(hook: Hook, words: &[OsString]) -> Result<Exit, Problem> {
+    let args = HookArgs::parse(words)?;
+    match hand_off::run(hook, &args)? {
+        Rest::Nothing => Ok(Exit::Done),
+        Rest::Help => {
+            output::raw(&command(hook).render_help().to_string());
+            Ok(Exit::Done)
+        }
+        Rest::FromShell { paths, event } => deliver::from_shell(&paths, event.notice, &hand_off::options(&args)),
+        Rest::NotQueued { paths, event, why } => {
+            event.span().in_scope(|| deliver::without_store(&why, event, Config::load(&paths)?, &Options::default()))
+        }
+        Rest::NoWorker { paths, event, key, why } => event.span().in_scope(|| {
+            tracing::error!("{why}; delivering directly");
+            deliver_queued(&paths, event, &key)
+        }),
     }
 }
 
-/// One durable append and a wake-up: no database, no runtime, no TLS, and no file but the ini.
-fn hand_off(paths: &Paths, mut event: ReceivedEvent) -> Result<Exit, Problem> {
-    let _span = event.span().entered();
-    let entry = Entry::new(Content::Hook { event: Box::new(event.clone()) });
-    if let Err(problem) = append(paths, &entry) {
-        return deliver::without_store(&problem, event, Config::load(paths)?, &Options::default());
-    }
-    if let Some(site) = &paths.site {
-        // For a worker that systemd starts, and for `g2p`. It fails if the link is there already.
-        let _ = std::os::unix::fs::symlink(site, paths.site_link());
-    }
-    tracing::info!("queued {}", event.notice);
-    let Err(problem) = wake::summon(paths) else { return Ok(Exit::Done) };
-    tracing::error!("{problem}; delivering directly");
+fn deliver_queued(paths: &Paths, mut event: ReceivedEvent, key: &str) -> Result<Exit, Problem> {
     let store = Rc::new(Store::open(paths)?);
-    if !store.atomically(|| {
-        Ok::<_, StoreError>(store.take_inbox_key(&entry.id)? && foreground::enter(&store, &mut event)?)
-    })? {
+    let enter = || Ok::<_, StoreError>(store.take_inbox_key(key)? && foreground::enter(&store, &mut event)?);
+    if !store.atomically(enter)? {
         return Ok(Exit::Done);
     }
     deliver::entered(&store, &event, Config::load(paths)?, Mode::Foreground, &Options::default())
-}
-
-fn append(paths: &Paths, entry: &Entry) -> Result<(), Problem> {
-    inbox::append(paths, entry).map_err(|error| inbox::unwritable(paths, &error))
-}
-
-/// There is nothing to wait for, so from a shell too it is left to the worker.
-fn deleted(args: &HookArgs) -> Result<Exit, Problem> {
-    let paths = Paths::find(args.folder("config").as_deref())?;
-    if let Some(key) = args.change()?.filter(|_| !args.has("dry-run") && args.folder("workflows").is_none()) {
-        append(&paths, &Entry::new(Content::Deleted { deleted: key }))?;
-        wake::summon(&paths)?;
-    }
-    Ok(Exit::Done)
 }
 
 /// For `--help` and the man page only: [`HookArgs`] reads the command line.

@@ -1,4 +1,4 @@
-//! The command lines: one file per `g2p` subcommand, and one for the hooks.
+//! The command lines: one file per `g2p` subcommand, and three for the hooks.
 
 mod account;
 mod annotate;
@@ -10,6 +10,7 @@ mod dispatch;
 mod doctor;
 mod event_report;
 mod generate;
+mod hand_off;
 pub mod hook;
 mod ingest;
 mod install;
@@ -20,17 +21,20 @@ mod new;
 pub mod output;
 mod rerun;
 mod retry;
+pub mod small_hook;
 mod status;
 mod tied;
 mod uninstall;
 mod worker;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
+use crate::domain::event::Hook;
 use crate::problem::{Exit, Problem};
 use crate::{logging, wake};
 
@@ -80,7 +84,19 @@ enum Command {
     Tied(tied::Args),
 }
 
+/// The command line, without the program's name.
+pub fn words() -> Vec<OsString> {
+    std::env::args_os().skip(1).collect()
+}
+
 pub fn run() -> Result<Exit, Problem> {
+    // `g2p hook NAME …` is what a hook program becomes. Its flags are not for clap.
+    if let [command, name, flags @ ..] = &words()[..]
+        && command == "hook"
+        && let Some(hook) = Hook::ALL.into_iter().find(|hook| name == hook.name())
+    {
+        return hook::run(hook, flags);
+    }
     let cli = Cli::parse();
     let paths = Paths::find(cli.config.as_deref())?;
     logging::configure(&Ini::read(&paths.ini()).unwrap_or_default());

@@ -134,9 +134,30 @@ fn the_worker_gives_way_to_an_upgraded_program_under_the_same_id() {
 }
 
 #[test]
-fn a_hook_without_g2p_beside_it_delivers_by_itself() {
+fn a_hook_without_g2p_beside_it_says_so_and_keeps_the_event() {
     let site = Site::with(&["gerrit-verify.yaml"]);
-    let mut hook = site.created(site.change()).command_in(&copy_programs(&site, &["patchset-created"]));
+    let folder = copy_programs(&site, &["patchset-created", "comment-added"]);
+    let upload = || site.created(site.change()).command_in(&folder);
+    run(upload().env("GERRIT_SITE", site.home.path("site"))).exits(1).says("install g2p in").says("the event waits");
+    run(&mut upload()).exits(1).says("cannot start").says("the event waits");
+    run(&mut site.comment(site.change(), "recheck").command_in(&folder)).exits(1).says("the event waits");
+    run(&mut site.comment(site.change(), "Thanks").command_in(&folder)).exits(0);
+    run(upload().arg("--version")).exits(0).says("patchset-created 1.");
+    for switch in ["--dry-run", "--help"] {
+        run(upload().arg(switch)).exits(1).says("install g2p in").never_says("the event waits");
+    }
+    site.g2p(&["worker", "--drain"]).exits(0);
+    assert_eq!(site.world.runs().len(), 3);
+}
+
+/// `g2p hook` runs what the library's functions run.
+#[test]
+fn a_whole_hook_without_g2p_beside_it_delivers_by_itself() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    let folder = copy_programs(&site, &["g2p"]);
+    fs::rename(folder.join("g2p"), folder.join("whole")).unwrap();
+    let mut hook = site.command(folder.join("whole"));
+    hook.args(["hook", "patchset-created"]).args(site.created(site.change()).command().get_args());
     run(hook.env("GERRIT_SITE", site.home.path("site"))).exits(0).says("install g2p in the folder");
     assert_eq!(site.world.runs().len(), 1);
 }
