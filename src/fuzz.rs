@@ -9,12 +9,19 @@ use crate::config::ini::Ini;
 use crate::config::refspec::{self, Refspec};
 use crate::config::remote_url::RemoteUrl;
 use crate::config::settings::Settings;
+use crate::domain::decide::RunHint;
 use crate::domain::event::comment::{Comment, MAX_COMMAND_CHARS};
-use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice};
+use crate::domain::event::{ChangeId, ChangeUrl, Hook, Notice, Origin};
+use crate::domain::repo::Platform;
 use crate::findings::{comment_text, read, select};
 use crate::pattern::Pattern;
 use crate::problem::{Place, Problem};
+use crate::secret::Secret;
+use crate::sources::accept::entries_of;
 use crate::sources::hook_args::HookArgs;
+use crate::sources::inbox::{self, Entry};
+use crate::sources::saved::SavedEvents;
+use crate::sources::webhooks::{hint, proof};
 use crate::{lint, text};
 
 const FILE: &str = "file";
@@ -145,6 +152,62 @@ pub fn findings(bytes: &[u8]) {
         assert!(text.len() < 16_384 && text.chars().all(|letter| letter == '\n' || !letter.is_control()));
         let comment = Comment::parse(&text);
         assert!(comment.command().is_none() && comment.prose().trim_end().ends_with(':'), "{text} leaves its code");
+    }
+}
+
+pub fn events(bytes: &[u8]) {
+    let read = |size: usize| {
+        let mut events = SavedEvents::default();
+        let mut messages: Vec<_> = bytes.chunks(size).flat_map(|piece| events.push(piece)).collect();
+        messages.extend(events.finish());
+        messages
+    };
+    let messages = read(usize::MAX);
+    assert_eq!(read(bytes.len() % 7 + 1), messages, "where the input is cut changes nothing");
+    for message in messages {
+        match entries_of(&message, Origin::Ingest) {
+            Ok(entries) => entries.iter().for_each(survives_the_inbox),
+            Err(why) => assert!(why.len() < 1000 && !why.contains(char::is_control), "{why}"),
+        }
+    }
+}
+
+/// The bytes as they are, and under a checksum that fits, so that their JSON is read too.
+pub fn inbox(bytes: &[u8]) {
+    let sound =
+        Entry::new(inbox::Content::Run { run: RunHint { platform: Platform::GitHub, run: 1, has_ended: true } });
+    let summed = [format!("{:08x} ", crc32fast::hash(bytes)).as_bytes(), bytes].concat();
+    for before in [bytes, &summed] {
+        let file = [before, &sound.encode()].concat();
+        let entries: Vec<_> = inbox::lines(&file).filter_map(|line| Entry::decode(line).ok()).collect();
+        assert_eq!(entries.last().map(|entry| &entry.id), Some(&sound.id), "the next entry is unharmed");
+        entries.iter().for_each(survives_the_inbox);
+    }
+}
+
+fn survives_the_inbox(entry: &Entry) {
+    let written = entry.encode();
+    let read: Vec<_> = inbox::lines(&written).map(|line| Entry::decode(line).unwrap().id).collect();
+    assert_eq!(read, [entry.id.as_str()]);
+}
+
+/// Three parts between line breaks: a request's target, the value of every header with a proof, and the body.
+pub fn webhook(bytes: &[u8]) {
+    let [target, value, body] = bytes.splitn(3, |&byte| byte == b'\n').collect::<Vec<_>>()[..] else { return };
+    let mut request = hyper::Request::post(target);
+    for name in ["x-hub-signature-256", "x-gitlab-token", "authorization"] {
+        request = request.header(name, value);
+    }
+    if let Ok(request) = request.body(body.to_vec().into()) {
+        // Longer than the input, which therefore cannot hold it.
+        let secret = Secret::new("s".repeat(bytes.len().next_power_of_two() + 1));
+        assert!(![proof::is_githubs, proof::is_gitlabs, proof::is_gerrits].iter().any(|is| is(&request, &secret)));
+    }
+    let _ = hint::of_gitlab(body);
+    let hint = hint::of_github(body).ok();
+    if std::str::from_utf8(body).is_ok() && !body.starts_with(b"payload=") {
+        let form = format!("payload={}", url::form_urlencoded::byte_serialize(body).collect::<String>());
+        assert_eq!(hint::of_github(form.as_bytes()).ok(), hint, "a form gives what its JSON gives");
     }
 }
 

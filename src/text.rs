@@ -6,16 +6,55 @@ const WINDOWS_LETTERS: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252, which includes Latin-1.
 /// Every line ends in LF afterwards.
 pub fn decode(bytes: &[u8]) -> String {
-    let text = match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [1..=0xFF, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
-        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0xFF, ..] => utf32(bytes, u32::from_be_bytes),
-        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => narrow(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes)),
-    };
+    let text = Encoding::of(bytes).decode(bytes);
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
     unix_lines(text)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Encoding {
+    /// UTF-8 or Windows-1252.
+    Narrow,
+    Utf16Le,
+    Utf16Be,
+    Utf32Le,
+    Utf32Be,
+}
+
+impl Encoding {
+    /// By a text's first four bytes.
+    pub fn of(bytes: &[u8]) -> Self {
+        match bytes {
+            [0xFF, 0xFE, 0, 0, ..] | [1..=0xFF, 0, 0, 0, ..] => Self::Utf32Le,
+            [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0xFF, ..] => Self::Utf32Be,
+            [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => Self::Utf16Le,
+            [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => Self::Utf16Be,
+            _ => Self::Narrow,
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> String {
+        match self {
+            Self::Narrow => narrow(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes)),
+            Self::Utf16Le => utf16(bytes, u16::from_le_bytes),
+            Self::Utf16Be => utf16(bytes, u16::from_be_bytes),
+            Self::Utf32Le => utf32(bytes, u32::from_le_bytes),
+            Self::Utf32Be => utf32(bytes, u32::from_be_bytes),
+        }
+    }
+
+    /// How many of these bytes come before a wide letter that is cut off.
+    pub fn whole_letters(self, bytes: &[u8]) -> usize {
+        let pairs = bytes.len() / 2 * 2;
+        match (self, &bytes[..pairs]) {
+            (Self::Narrow, _) => bytes.len(),
+            // The first half of a surrogate pair.
+            (Self::Utf16Le, [.., 0xD8..=0xDB]) | (Self::Utf16Be, [.., 0xD8..=0xDB, _]) => pairs - 2,
+            (Self::Utf16Le | Self::Utf16Be, _) => pairs,
+            (Self::Utf32Le | Self::Utf32Be, _) => bytes.len() / 4 * 4,
+        }
+    }
 }
 
 pub fn unix_lines(text: &str) -> String {

@@ -10,9 +10,12 @@ use super::output;
 use crate::config::paths::Paths;
 use crate::domain::event::Origin;
 use crate::problem::{Exit, Problem};
-use crate::sources::lines::Lines;
+use crate::sources::saved::SavedEvents;
 use crate::sources::{self, Accepted, inbox};
 use crate::{text_file, wake};
+
+/// A wrong file would otherwise fill the screen.
+const MAX_REASONS: u64 = 100;
 
 /// Queue events given as stream-events JSON, one a line
 ///
@@ -34,14 +37,14 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         Some(file) => Box::new(File::open(file).map_err(unreadable)?),
         None => Box::new(io::stdin()),
     };
-    let (mut lines, mut bytes) = (Lines::default(), vec![0; 1 << 20]);
+    let (mut events, mut bytes) = (SavedEvents::default(), vec![0; 1 << 20]);
     let (mut queued, mut ignored, mut set_aside) = (0_u64, 0_u64, 0_u64);
     loop {
         let count = match input.read(&mut bytes) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
             count => count.map_err(unreadable)?,
         };
-        let messages = lines.push(if count == 0 { b"\n" } else { &bytes[..count] });
+        let messages = if count == 0 { std::mem::take(&mut events).finish() } else { events.push(&bytes[..count]) };
         let outcomes =
             sources::accept_all(paths, &messages, Origin::Ingest).map_err(|error| inbox::unwritable(paths, &error))?;
         if outcomes.contains(&Accepted::Queued) {
@@ -55,7 +58,9 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
                 Accepted::Ignored => ignored += 1,
                 Accepted::SetAside(why) => {
                     set_aside += 1;
-                    output::line(format!("set aside event {}: {why}", queued + ignored + set_aside));
+                    if set_aside <= MAX_REASONS {
+                        output::line(format!("set aside event {}: {why}", queued + ignored + set_aside));
+                    }
                 }
             }
         }

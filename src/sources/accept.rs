@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::gerrit_json::{self, GerritEvent};
 use super::inbox::{self, Content, Entry};
+use super::rejected::Rejected;
 use crate::clock;
 use crate::config::paths::Paths;
 use crate::domain::event::{Notice, Origin};
@@ -44,7 +45,7 @@ pub(super) fn sort(
     messages: &[impl AsRef<[u8]>],
     origin: Origin,
 ) -> io::Result<(Vec<Entry>, Vec<Accepted>)> {
-    let (mut entries, mut outcomes) = (Vec::new(), Vec::new());
+    let (mut entries, mut outcomes, mut rejected) = (Vec::new(), Vec::new(), Rejected::default());
     for message in messages.iter().map(AsRef::as_ref) {
         outcomes.push(match entries_of(message, origin) {
             Ok(found) if found.is_empty() => Accepted::Ignored,
@@ -53,22 +54,25 @@ pub(super) fn sort(
                 Accepted::Queued
             }
             Err(why) => {
-                tracing::error!("an event is set aside in {}: {why}", inbox::set_aside_file(paths).display());
                 let kept = if message.len() > MAX_MESSAGE_BYTES { &message[..OVERSIZED_KEPT_BYTES] } else { message };
-                paths.create_state()?;
-                inbox::set_aside(paths, kept)?;
+                rejected.add(kept, &why);
                 Accepted::SetAside(why)
             }
         });
     }
+    rejected.set_aside(paths)?;
     Ok((entries, outcomes))
 }
 
-fn entries_of(message: &[u8], origin: Origin) -> Result<Vec<Entry>, String> {
+/// An error says why the message is no event.
+pub fn entries_of(message: &[u8], origin: Origin) -> Result<Vec<Entry>, String> {
     if message.len() > MAX_MESSAGE_BYTES {
         return Err(format!("it passes the limit of {MAX_MESSAGE_BYTES} bytes"));
     }
     let mut gerrit: Value = serde_json::from_slice(message).map_err(|error| format!("it is no JSON: {error}"))?;
+    if gerrit.is_array() {
+        return Err("it is a list; give its events one by one, as `jq '.[]'` does".into());
+    }
     gerrit_json::drop_unused(&mut gerrit);
     let upload = gerrit_json::withheld_upload(&gerrit).and_then(|upload| entry(upload, origin).ok()?);
     Ok(entry(gerrit, origin)?.into_iter().chain(upload).collect())
@@ -82,6 +86,8 @@ fn entry(gerrit: Value, origin: Origin) -> Result<Option<Entry>, String> {
         GerritEvent::Deleted(_) | GerritEvent::Hint(_) | GerritEvent::BranchReplicated { .. } => None,
     };
     let entry = Entry::new(Content::Json { received: clock::wall(), gerrit, account: None, origin: Some(origin) });
+    // As an entry it is nested one level deeper, and its numbers may be written longer.
+    inbox::lines(&entry.encode()).try_for_each(|line| Entry::decode(line).map(drop))?;
     Ok(Some(Entry { id: key.unwrap_or(entry.id), ..entry }))
 }
 
@@ -183,6 +189,18 @@ mod tests {
             }
         }
         assert!(taken > 500 && refused > 500, "{taken} {refused}");
+    }
+
+    #[test]
+    fn what_would_not_fit_the_inbox_is_refused_while_its_sender_listens() {
+        let with = |extra: &str| {
+            let change = format!(r#"{{"project": "p", "branch": "b", "number": 1, "extra": {extra}}}"#);
+            entries_of(format!(r#"{{"type": "change-deleted", "change": {change}}}"#).as_bytes(), Origin::Webhook)
+        };
+        let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);
+        assert!(with(&nested(124)).is_ok());
+        assert!(with(&nested(125)).unwrap_err().contains("recursion limit"));
+        assert!(with(&format!("[{}1]", "1e15,".repeat(100_000))).unwrap_err().contains("limit of 1 MiB"));
     }
 
     #[test]

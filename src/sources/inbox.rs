@@ -28,7 +28,6 @@ use crate::time::Time;
 const MAX_ENTRY_BYTES: usize = 1 << 20;
 /// The most that is in memory at a time.
 const BATCH_BYTES: u64 = 2 << 20;
-const MAX_SET_ASIDE_BYTES: u64 = 8 << 20;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Entry {
@@ -60,23 +59,17 @@ pub enum Content {
     },
 }
 
-/// A line of the inbox, with its entry or with what is wrong with it.
-pub struct Line {
-    pub bytes: Vec<u8>,
-    pub entry: Result<Entry, String>,
-}
-
 impl Entry {
     pub fn new(content: Content) -> Self {
         Self { id: format!("{:x}-{:x}-{:x}", clock::wall().0, std::process::id(), fastrand::u64(..)), content }
     }
 
-    fn encode(&self) -> Vec<u8> {
+    pub fn encode(&self) -> Vec<u8> {
         let json = serde_json::to_string(self).unwrap_or_default();
         format!("\n{:08x} {json}\n", crc32fast::hash(json.as_bytes())).into_bytes()
     }
 
-    fn decode(line: &[u8]) -> Result<Self, String> {
+    pub fn decode(line: &[u8]) -> Result<Self, String> {
         if line.len() > MAX_ENTRY_BYTES {
             return Err(format!("it passes the limit of {} MiB", MAX_ENTRY_BYTES >> 20));
         }
@@ -90,11 +83,6 @@ impl Entry {
 
 pub fn file(paths: &Paths) -> PathBuf {
     paths.state.join("inbox")
-}
-
-/// Where entries go that cannot be read.
-pub fn set_aside_file(paths: &Paths) -> PathBuf {
-    paths.state.join("inbox.rejected")
 }
 
 pub fn is_empty(paths: &Paths) -> bool {
@@ -134,16 +122,6 @@ pub fn unwritable(paths: &Paths, error: &io::Error) -> Problem {
     Problem::failed(message, "free some space or correct the permissions")
 }
 
-/// Keeps the newest that fit.
-pub fn set_aside(paths: &Paths, line: &[u8]) -> io::Result<()> {
-    let mut file = OpenOptions::new().append(true).create(true).mode(0o600).open(set_aside_file(paths))?;
-    if file.metadata()?.len() > MAX_SET_ASIDE_BYTES {
-        file.set_len(0)?;
-    }
-    file.write_all(&[line, b"\n"].concat())?;
-    file.sync_data()
-}
-
 fn locked<T>(file: &mut File, body: impl FnOnce(&mut File) -> io::Result<T>) -> io::Result<T> {
     let whole = |kind| libc::flock { l_type: kind as _, l_whence: libc::SEEK_SET as _, l_start: 0, l_len: 0, l_pid: 0 };
     while let Err(errno) = fcntl(&*file, FcntlArg::F_SETLKW(&whole(libc::F_WRLCK))) {
@@ -164,8 +142,8 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// The next lines; `None` at the end.
-    pub fn next_batch(&mut self, paths: &Paths) -> io::Result<Option<Vec<Line>>> {
+    /// The next entries, for [`lines`]; `None` at the end.
+    pub fn next_batch(&mut self, paths: &Paths) -> io::Result<Option<Vec<u8>>> {
         let Some(mut inbox) = open(paths)? else { return Ok(None) };
         let mut bytes = Vec::new();
         locked(&mut inbox, |inbox| {
@@ -182,7 +160,7 @@ impl Reader {
             bytes.truncate(end + 1);
         }
         self.offset += bytes.len() as u64;
-        Ok((!bytes.is_empty()).then(|| lines(&bytes)))
+        Ok((!bytes.is_empty()).then_some(bytes))
     }
 
     pub fn has_read_any(&self) -> bool {
@@ -215,9 +193,9 @@ fn open(paths: &Paths) -> io::Result<Option<File>> {
     }
 }
 
-pub fn lines(bytes: &[u8]) -> Vec<Line> {
-    let filled = bytes.split(|byte| *byte == b'\n').filter(|line| !line.is_empty());
-    filled.map(|line| Line { bytes: line.to_vec(), entry: Entry::decode(line) }).collect()
+/// Each is for [`Entry::decode`].
+pub fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    bytes.split(|byte| *byte == b'\n').filter(|line| !line.is_empty())
 }
 
 #[cfg(test)]
@@ -239,10 +217,10 @@ mod tests {
             } else {
                 spoilt[place] ^= random.u8(1..);
             }
-            let lines = lines(&[entry(1), spoilt, entry(3)].concat());
-            let taken: Vec<_> = lines.iter().filter_map(|line| Some(line.entry.as_ref().ok()?.id.as_str())).collect();
+            let inbox = [entry(1), spoilt, entry(3)].concat();
+            let taken: Vec<_> = lines(&inbox).filter_map(|line| Some(Entry::decode(line).ok()?.id)).collect();
             assert_eq!(taken, ["1", "3"]);
-            assert!(lines.len() > 2);
+            assert!(lines(&inbox).count() > 2);
         }
     }
 }

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use super::gerrit_json::{self, GerritEvent};
 use super::inbox::{self, Content, Entry, Reader};
 use super::link::OwnGerrit;
+use super::rejected::Rejected;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::domain::decide::{Input, RunHint};
@@ -32,12 +33,6 @@ pub enum Incoming {
     Nothing,
 }
 
-/// A line that cannot be read, and why.
-pub struct Rejected {
-    pub bytes: Vec<u8>,
-    pub why: String,
-}
-
 /// One pass over the inbox.
 pub struct Pass<'a> {
     paths: &'a Paths,
@@ -45,7 +40,7 @@ pub struct Pass<'a> {
     ini: OnceCell<Result<Ini, Problem>>,
     gerrit: OnceCell<OwnGerrit>,
     delivered: HashSet<String>,
-    pub rejected: Vec<Rejected>,
+    pub rejected: Rejected,
 }
 
 impl<'a> Pass<'a> {
@@ -66,19 +61,19 @@ impl<'a> Pass<'a> {
             ini: OnceCell::new(),
             gerrit: OnceCell::new(),
             delivered: delivered.lines().map(key).map(String::from).collect(),
-            rejected: Vec::new(),
+            rejected: Rejected::default(),
         }
     }
 
     /// The next entries, each with its key; `None` at the end.
     pub fn next_batch(&mut self, reader: &mut Reader) -> io::Result<Option<Vec<(String, Incoming)>>> {
-        let Some(lines) = reader.next_batch(self.paths)? else { return Ok(None) };
+        let Some(bytes) = reader.next_batch(self.paths)? else { return Ok(None) };
         let mut batch = Vec::new();
-        for line in lines {
-            match line.entry.and_then(|Entry { id, content }| Ok((id, self.interpret(content)?))) {
+        for line in inbox::lines(&bytes) {
+            match Entry::decode(line).and_then(|Entry { id, content }| Ok((id, self.interpret(content)?))) {
                 Ok((id, _)) if self.delivered.contains(&id) => {}
                 Ok(entry) => batch.push(entry),
-                Err(why) => self.rejected.push(Rejected { bytes: line.bytes, why }),
+                Err(why) => self.rejected.add(line, &why),
             }
         }
         Ok(Some(batch))
@@ -121,9 +116,9 @@ impl<'a> Pass<'a> {
 }
 
 /// Takes all that `reader` has not seen, and returns what it could not.
-pub fn ingest(store: &Store, paths: &Paths, reader: &mut Reader) -> Stored<Vec<Rejected>> {
+pub fn ingest(store: &Store, paths: &Paths, reader: &mut Reader) -> Stored<Rejected> {
     if inbox::is_empty(paths) {
-        return Ok(Vec::new());
+        return Ok(Rejected::default());
     }
     let mut pass = Pass::new(paths);
     while let Some(batch) = pass.next_batch(reader)? {
@@ -165,7 +160,7 @@ pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
 }
 
 /// The store with every event whose hook has returned; `None` if there never was one.
-pub fn current_store(paths: &Paths) -> Stored<Option<(Store, Vec<Rejected>)>> {
+pub fn current_store(paths: &Paths) -> Stored<Option<(Store, Rejected)>> {
     let store = if inbox::is_empty(paths) { Store::open_existing(paths)? } else { Some(Store::open(paths)?) };
     let Some(store) = store else { return Ok(None) };
     let rejected = ingest(&store, paths, &mut Reader::default())?;

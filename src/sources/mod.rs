@@ -1,13 +1,15 @@
 //! Where events come from, and their way into the store.
 
-mod accept;
+pub mod accept;
 pub mod amqp;
 mod gerrit_json;
 pub mod hook_args;
 pub mod inbox;
 pub mod ingest;
-pub mod lines;
+mod lines;
 mod link;
+pub mod rejected;
+pub mod saved;
 pub mod ssh;
 pub mod webhooks;
 

@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::problem::Problem;
 use crate::queue::{Kind, Status};
-use crate::sources::{inbox, ingest};
+use crate::sources::{ingest, rejected};
 use crate::store::{Census, QueuedJob, Store, Stored};
 use crate::time::{DAY, Time, spoken};
 use crate::{clock, wake};
@@ -118,7 +118,7 @@ impl Queue {
 impl Health {
     pub fn read(paths: &Paths) -> Stored<Self> {
         if let Some((store, rejected)) = ingest::current_store(paths)? {
-            return Self::of(&store, paths, &rejected, None);
+            return Self::of(&store, paths, !rejected.is_empty(), None);
         }
         let mut health = Self::of_sources(paths, None)?;
         health.problems.extend(has_set_aside_lately(paths).then(|| set_aside_problem(paths)));
@@ -132,7 +132,7 @@ impl Health {
 
     /// For another thread of the worker. It leaves the inbox alone, whose lock is the whole process's.
     pub(super) fn read_as_worker(paths: &Paths) -> Option<Self> {
-        Self::of(&Store::open_current(paths)?, paths, &[], Some(std::process::id())).ok()
+        Self::of(&Store::open_current(paths)?, paths, false, Some(std::process::id())).ok()
     }
 
     /// Adds what is wrong with the settings, and with the listening that they ask for.
@@ -149,7 +149,7 @@ impl Health {
         self
     }
 
-    fn of(store: &Store, paths: &Paths, rejected: &[ingest::Rejected], own_pid: Option<u32>) -> Stored<Self> {
+    fn of(store: &Store, paths: &Paths, has_unreadable: bool, own_pid: Option<u32>) -> Stored<Self> {
         let (now, census) = (clock::now(), store.census()?);
         let mut health = Self { rate_limits: rate_limits(store, now)?, ..Self::of_sources(paths, Some(store))? };
         census.iter().for_each(|row| health.queue.count(row));
@@ -204,7 +204,7 @@ impl Health {
             format!("deliveries, comments or votes that failed in the last day: {ours}"),
             "mend the cause that `g2p log` names, then run `g2p retry`",
         );
-        health.problems.extend((!rejected.is_empty() || has_set_aside_lately(paths)).then(|| set_aside_problem(paths)));
+        health.problems.extend((has_unreadable || has_set_aside_lately(paths)).then(|| set_aside_problem(paths)));
         Ok(health)
     }
 
@@ -232,12 +232,12 @@ impl Health {
 }
 
 fn set_aside_problem(paths: &Paths) -> Problem {
-    let message = format!("an event could not be read, and is set aside in {}", inbox::set_aside_file(paths).display());
+    let message = format!("an event could not be read, and is set aside in {}", rejected::file(paths).display());
     Problem::failed(message, "run `g2p catch-up --since 1d`, then remove that file")
 }
 
 fn has_set_aside_lately(paths: &Paths) -> bool {
-    let written = inbox::set_aside_file(paths).metadata().and_then(|meta| meta.modified());
+    let written = rejected::file(paths).metadata().and_then(|meta| meta.modified());
     written.is_ok_and(|written| written + DAY > SystemTime::now())
 }
 

@@ -259,12 +259,8 @@ impl Worker<'_> {
     }
 
     fn take_inbox(&mut self) -> Result<(), Problem> {
-        for rejected in ingest::ingest(&self.store, self.paths, &mut self.inbox)? {
-            let file = inbox::set_aside_file(self.paths);
-            tracing::error!("an entry of the inbox is set aside in {}: {}", file.display(), rejected.why);
-            inbox::set_aside(self.paths, &rejected.bytes).map_err(StoreError::from)?;
-        }
-        Ok(())
+        let rejected = ingest::ingest(&self.store, self.paths, &mut self.inbox)?;
+        Ok(rejected.set_aside(self.paths).map_err(StoreError::from)?)
     }
 
     /// The inbox is emptied only once what it held is on disk in the store.

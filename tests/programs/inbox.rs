@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::reports::reporting;
 use crate::support::home::STATE;
-use crate::support::site::{REPO, Site, signal};
+use crate::support::site::{REPO, Site, run, signal};
 use crate::support::world::commit;
 use crate::support::{eventually, recorded};
 
@@ -87,6 +87,20 @@ fn a_damaged_entry_is_set_aside_and_reported_and_stops_nothing() {
     assert!(rejected.starts_with(&whole[1..whole.len() / 2]));
     std::fs::remove_file(inbox.with_extension("rejected")).unwrap();
     site.g2p(&["status"]).exits(0);
+}
+
+#[test]
+fn an_inbox_full_of_rubbish_is_passed_in_bounded_memory_and_time() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    append(&site, &b"x\n".repeat(500_000));
+    // As a file system may leave it after a crash.
+    let inbox = OpenOptions::new().write(true).open(site.home.path(STATE).join("inbox")).unwrap();
+    inbox.set_len(24 << 20).unwrap();
+    append(&site, &entry("sound", &event(&site, "patchset-created", site.change())));
+    let ran = run(site.capped_g2p().args(["worker", "--drain"]));
+    assert!(ran.exits(0).says("more cannot be read either").text().lines().count() < 30);
+    assert_eq!(site.world.runs().len(), 1);
+    assert!(site.home.path(STATE).join("inbox.rejected").metadata().unwrap().len() <= 8 << 20);
 }
 
 #[test]

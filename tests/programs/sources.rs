@@ -4,14 +4,14 @@ use std::fs::File;
 
 use serde_json::json;
 
-use crate::support::home::{Ran, STATE, program};
+use crate::support::home::{Ran, STATE};
 use crate::support::site::{ACCOUNT, Site, run};
 use crate::support::world::World;
 
 fn ingest<T: ToString>(site: &Site, lines: impl IntoIterator<Item = T>) -> Ran {
     let lines: Vec<_> = lines.into_iter().map(|line| line.to_string()).collect();
     let file = File::open(site.home.write("events", lines.join("\n"))).unwrap();
-    run(site.command(program("g2p")).arg("ingest").stdin(file))
+    run(site.capped_g2p().arg("ingest").stdin(file))
 }
 
 fn runs(site: &Site) -> usize {
@@ -57,6 +57,26 @@ fn a_bad_or_oversized_line_is_set_aside_and_the_rest_go_on() {
     assert_eq!(site.home.read(&format!("{STATE}/inbox.rejected")).lines().count(), 3);
     site.g2p(&["status"]).exits(1).says("inbox.rejected");
     site.g2p(&["ingest", "missing"]).exits(2).says("missing");
+}
+
+#[test]
+fn a_wrong_file_is_refused_in_bounded_memory_and_time() {
+    let site = Site::with(&[]);
+    let ran = ingest(&site, ["x\n".repeat(200_000)]);
+    assert!(ran.exits(1).says("0 queued, 0 ignored, 200000 set aside").text().lines().count() < 200);
+    ingest(&site, ["[".repeat(900_000)]).exits(1).says("recursion limit");
+    ingest(&site, [format!("{{\n{}}}", " \"a\": 1,\n".repeat(200_000))]).exits(1).says("limit of 1000000 bytes");
+    ingest(&site, [format!("{:#}", json!([{"type": "other"}]))]).exits(1).says("it is a list").says("1 set aside");
+}
+
+#[test]
+fn events_that_powershell_saved_from_jq_are_read() {
+    let site = Site::with(&["gerrit-verify.yaml"]);
+    let [first, second] = [(); 2].map(|()| site.event_json("patchset-created", site.change()));
+    let saved = format!("\u{FEFF}{first:#}\n{second:#}\n").replace('\n', "\r\n");
+    site.home.write("events", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    site.g2p(&["ingest", "events"]).exits(0).says("2 queued, 0 ignored, 0 set aside");
+    assert_eq!(runs(&site), 2);
 }
 
 #[test]

@@ -103,6 +103,13 @@ fn size_time_and_connections_are_limited() {
     assert_eq!(listener.send(&format!("POST /github HTTP/1.1\r\n{chunked}")).status, 413);
     assert_eq!(listener.post("/github", &format!("Host: {}", "x".repeat(17_000)), "").status, 431);
 
+    let deep = "{\"a\":".repeat(400_000);
+    assert_eq!(listener.post("/github", &signature(SECRET, &deep), &deep).status, 400);
+    let crumbs =
+        format!("Transfer-Encoding: chunked\r\n\r\n{}1\r\n{{\r\n1\r\n}}\r\n0\r\n\r\n", "1\r\n \r\n".repeat(10_000));
+    let signed = signature(SECRET, &(" ".repeat(10_000) + "{}"));
+    assert_eq!(listener.send(&format!("POST /github HTTP/1.1\r\n{signed}\r\n{crumbs}")).status, 200);
+
     let mut idle: Vec<TcpStream> = (0..64).map(|_| listener.connect()).collect();
     idle[0].write_all(b"POST /github HTTP/1.1\r\nContent-Length: 9\r\n\r\n{").unwrap();
     site.created(site.change()).by_gerrit();

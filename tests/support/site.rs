@@ -193,6 +193,13 @@ impl Site {
         command
     }
 
+    /// `g2p`, stopped at 500 MB of data or 20 seconds of processor time.
+    pub fn capped_g2p(&self) -> Command {
+        let mut command = self.command("sh");
+        command.args(["-c", "ulimit -d 500000 && ulimit -t 20 && exec \"$@\"", "sh"]).arg(program("g2p"));
+        command
+    }
+
     pub fn g2p(&self, args: &[&str]) -> Ran {
         run(self.command(program("g2p")).args(args))
     }

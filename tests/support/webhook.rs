@@ -8,7 +8,6 @@ use std::time::Duration;
 use ring::hmac;
 use serde_json::json;
 
-use super::home::program;
 use super::run::Run;
 use super::site::Site;
 use super::{eventually, github, gitlab};
@@ -17,12 +16,12 @@ pub const SECRET: &str = "stand-in-webhook+secret";
 /// The system chooses the port, and `g2p status` tells it.
 pub const LISTEN: &str = "[webhooks]\nlisten = 127.0.0.1:0\nsecret = stand-in-webhook+secret\n";
 
-/// `g2p worker`, until it is dropped.
+/// `g2p worker`, with a cap on memory and time, until it is dropped.
 pub struct Service(Child);
 
 impl Service {
     pub fn start(site: &Site) -> Self {
-        Self(site.command(program("g2p")).arg("worker").stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+        Self(site.capped_g2p().arg("worker").stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
     }
 }
 

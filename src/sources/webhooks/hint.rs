@@ -42,3 +42,34 @@ pub fn of_gitlab(body: &[u8]) -> serde_json::Result<Option<RunHint>> {
 fn hint(platform: Platform, run: &Run, ends: &[&str]) -> RunHint {
     RunHint { platform, run: run.id, has_ended: run.status.as_deref().is_some_and(|status| ends.contains(&status)) }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_form_gives_what_its_json_gives_however_that_is_damaged() {
+        let mut random = fastrand::Rng::with_seed(11);
+        let (mut read, mut refused) = (0, 0);
+        for _ in 0..2000 {
+            let (id, status) = (random.u64(..), random.choice(["completed", "queued", "failed"]).unwrap());
+            let run = json!({"id": id, "status": status, "name": "a+b & c=%é"});
+            let mut body =
+                json!({"workflow_run": run, "object_kind": "pipeline", "object_attributes": run}).to_string();
+            let told = |hint: Option<RunHint>| hint.map(|hint| (hint.run, hint.has_ended));
+            assert_eq!(told(of_github(body.as_bytes()).unwrap()), Some((id, status == "completed")));
+            assert_eq!(told(of_gitlab(body.as_bytes()).unwrap()), Some((id, status == "failed")));
+
+            let place = body.floor_char_boundary(random.usize(..body.len()));
+            body.insert_str(place, random.choice(["&", "%", "+", "\"", "{", "-", "99", "\0", " "]).unwrap());
+            let form = url::form_urlencoded::Serializer::new(String::new()).append_pair("payload", &body).finish();
+            let hint = of_github(body.as_bytes()).ok().map(told);
+            assert_eq!(of_github(form.as_bytes()).ok().map(told), hint, "{body}");
+            read += usize::from(hint.is_some());
+            refused += usize::from(hint.is_none());
+        }
+        assert!(read > 200 && refused > 200, "{read} read, {refused} refused");
+    }
+}

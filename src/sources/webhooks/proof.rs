@@ -48,3 +48,40 @@ fn from_hex(text: &[u8]) -> Option<Vec<u8>> {
     let digit = |letter: &u8| char::from(*letter).to_digit(16);
     text.chunks(2).map(|pair| u8::try_from(digit(&pair[0])? * 16 + digit(pair.get(1)?)?).ok()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What each of the four proofs says to a sender who knows `known`, and signs `signed`.
+    fn verdicts(known: &str, signed: &[u8], body: &[u8], secret: &Secret) -> [bool; 4] {
+        let tag = hmac::sign(&Key::new(HMAC_SHA256, known.as_bytes()), signed);
+        let digits: String = tag.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
+        let token = percent_encoding::utf8_percent_encode(known, percent_encoding::NON_ALPHANUMERIC);
+        let request = |target: &str, name: &str, value: &str| {
+            hyper::Request::post(target).header(name, value).body(body.to_vec().into()).unwrap()
+        };
+        let basic = format!("Basic {}", STANDARD.encode(format!("anyone:{known}")));
+        [
+            is_githubs(&request("/", "x-hub-signature-256", &format!("sha256={digits}")), secret),
+            is_gitlabs(&request("/", "x-gitlab-token", known), secret),
+            is_gerrits(&request(&format!("/?a=b&token={token}"), "host", "g2p"), secret),
+            is_gerrits(&request("/", "authorization", &basic), secret),
+        ]
+    }
+
+    #[test]
+    fn only_the_whole_secret_proves_anything_and_a_signature_holds_for_one_body() {
+        let mut random = fastrand::Rng::with_seed(12);
+        for _ in 0..300 {
+            let text: String = (0..random.usize(12..80)).map(|_| random.char('!'..='~')).collect();
+            let (secret, place) = (Secret::new(text.clone()), random.usize(..text.len()));
+            let body: Vec<u8> = (0..random.usize(..100)).map(|_| random.u8(..)).collect();
+            assert_eq!(verdicts(&text, &body, &body, &secret), [true; 4], "{text}");
+            for wrong in [&text[..place], &text[place + 1..], &format!("{text}{}", random.char('!'..='~'))] {
+                assert_eq!(verdicts(wrong, &body, &body, &secret), [false; 4], "{wrong}");
+            }
+            assert!(!verdicts(&text, &body, &[&body[..], b" "].concat(), &secret)[0]);
+        }
+    }
+}

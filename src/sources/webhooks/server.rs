@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::rc::Rc;
 use std::time::Duration;
 
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::BodyExt;
 use hyper::StatusCode;
 use hyper::body::{Body, Bytes, Incoming};
 use hyper::header::{CONTENT_TYPE, HeaderValue};
@@ -72,15 +72,20 @@ async fn converse(mut stream: TcpStream, answer: Rc<impl AsyncFn(Request) -> Res
 }
 
 async fn read_whole(request: hyper::Request<Incoming>) -> Result<Request, StatusCode> {
-    let (head, body) = request.into_parts();
+    let (head, mut body) = request.into_parts();
     if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
         return Err(StatusCode::PAYLOAD_TOO_LARGE);
     }
-    match Limited::new(body, MAX_BODY_BYTES).collect().await {
-        Ok(body) => Ok(Request::from_parts(head, body.to_bytes())),
-        Err(error) if error.is::<LengthLimitError>() => Err(StatusCode::PAYLOAD_TOO_LARGE),
-        Err(_) => Err(StatusCode::BAD_REQUEST),
+    // Copied as it comes: a chunk that is kept costs far more than a byte.
+    let mut whole = Vec::new();
+    while let Some(frame) = body.frame().await {
+        let chunk = frame.map_err(|_| StatusCode::BAD_REQUEST)?.into_data().unwrap_or_default();
+        if whole.len() + chunk.len() > MAX_BODY_BYTES {
+            return Err(StatusCode::PAYLOAD_TOO_LARGE);
+        }
+        whole.extend_from_slice(&chunk);
     }
+    Ok(Request::from_parts(head, whole.into()))
 }
 
 /// Closing with bytes unread would reset the connection, and the sender would not learn why it was refused.
