@@ -1,10 +1,11 @@
-//! `cargo bench --bench speed [-- [--peer DIR] [events] [growth] [cluster]]` prints the tables of docs/performance.md.
+//! `cargo bench --bench speed [-- [--peer DIR] [floor] [events] [growth] [cluster]]` prints the tables of docs/performance.md.
 //!
 //! `DIR` holds the hook programs of the Python package. Linux only: memory and CPU time come from /proc.
 //! `cluster` needs PostgreSQL, and runs only if it is named.
 
 mod cluster;
 mod events;
+mod floor;
 mod growth;
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -24,7 +25,10 @@ fn main() {
     }
     let peer = args.iter().position(|arg| arg == "--peer").map(|at| Path::new(args.get(at + 1).expect("--peer DIR")));
     let is_named = |part: &str| args.iter().any(|arg| arg == part);
-    let names_none = !["events", "growth", "cluster"].into_iter().any(is_named);
+    let names_none = !["floor", "events", "growth", "cluster"].into_iter().any(is_named);
+    if names_none || is_named("floor") {
+        floor::run();
+    }
     if names_none || is_named("events") {
         events::run(peer);
     }

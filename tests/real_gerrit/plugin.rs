@@ -4,6 +4,7 @@ mod browser;
 mod listener;
 mod speed;
 mod views;
+mod waits;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
