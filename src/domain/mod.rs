@@ -14,6 +14,7 @@ pub mod jobs;
 pub mod keywords;
 pub mod lookup;
 pub mod names;
+pub mod pull_request;
 pub mod repo;
 pub mod request;
 pub mod route;

@@ -45,7 +45,7 @@ impl Gerrit<'_> {
         let url = address(&self.base, &format!("{prefix}{path}"), query);
         let headers = vec![("accept", "application/json".to_owned())];
         let reply =
-            self.http.send_as(method, &Request { logger: "gerrit", url, body, credential, headers, timeout }).await?;
+            self.http.send(method, &Request { logger: "gerrit", url, body, credential, headers, timeout }).await?;
         if reply.status.is_success() {
             return Ok(reply);
         }

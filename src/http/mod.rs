@@ -31,7 +31,6 @@ pub struct Request {
     /// The logger for its debug lines.
     pub logger: &'static str,
     pub url: Url,
-    /// Makes it a POST, unless another method is named.
     pub body: Option<serde_json::Value>,
     /// The scheme and value of `Authorization`.
     pub credential: Option<(&'static str, Secret)>,
@@ -54,12 +53,7 @@ pub fn cryptography() -> rustls::crypto::CryptoProvider {
 
 impl Http {
     /// Any status is a reply. Redirects are followed, with a credential only within its origin.
-    pub async fn send(&self, request: &Request) -> Result<Reply, RequestError> {
-        self.send_as(if request.body.is_some() { Method::POST } else { Method::GET }, request).await
-    }
-
-    /// As [`Self::send`], with any method.
-    pub async fn send_as(&self, method: Method, request: &Request) -> Result<Reply, RequestError> {
+    pub async fn send(&self, method: Method, request: &Request) -> Result<Reply, RequestError> {
         let mut url = request.url.clone();
         if request.credential.is_some() && !is_confidential(&url) {
             let cause = format!("{} is plain http, which would expose the credential", origin(&url));

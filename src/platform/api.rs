@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use reqwest::Method;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -142,7 +143,7 @@ impl Client {
         Ok(Turn { repo: repo.to_owned(), token, payer: Payer { key, label }, permit: self.slots.take(repo).await })
     }
 
-    /// One request within a turn.
+    /// One request within a turn. A body makes it a POST.
     pub(super) async fn send(
         &self,
         turn: &Turn,
@@ -150,7 +151,20 @@ impl Client {
         body: Option<Value>,
         etag: Option<&str>,
     ) -> Result<Reply, RequestError> {
-        let reply = turn.permit.run(self.exchange(&turn.token, url, body, etag)).await?;
+        let method = if body.is_some() { Method::POST } else { Method::GET };
+        self.send_as(method, turn, url, body, etag).await
+    }
+
+    /// As [`Self::send`], with any method.
+    pub(super) async fn send_as(
+        &self,
+        method: Method,
+        turn: &Turn,
+        url: Url,
+        body: Option<Value>,
+        etag: Option<&str>,
+    ) -> Result<Reply, RequestError> {
+        let reply = turn.permit.run(self.exchange(method, &turn.token, url, body, etag)).await?;
         let error = self.error(&reply);
         self.meter.observe(&turn.payer, &reply, error.as_ref(), clock::now());
         match error {
@@ -164,6 +178,7 @@ impl Client {
 
     pub(super) async fn exchange(
         &self,
+        method: Method,
         token: &Secret,
         url: Url,
         body: Option<Value>,
@@ -178,7 +193,9 @@ impl Client {
         };
         headers.extend(etag.map(|etag| ("if-none-match", etag.to_owned())));
         let credential = Some(("Bearer", token.clone()));
-        self.http.send(&Request { logger, url, body, credential, headers, timeout: self.settings.timeout }).await
+        self.http
+            .send(method, &Request { logger, url, body, credential, headers, timeout: self.settings.timeout })
+            .await
     }
 
     pub(super) fn success(&self, reply: Reply) -> Result<Reply, RequestError> {

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use reqwest::Method;
 use ring::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use rustls::pki_types::PrivateKeyDer;
 use rustls::pki_types::pem::PemObject;
@@ -56,12 +57,17 @@ impl Installations {
             return Ok(token);
         }
         let claim = sign(id, key_file, clock::wall())?;
-        let found =
-            client.exchange(&claim, client.url(&format!("repos/{}/installation", segments(repo)), &[]), None, None);
+        let found = client.exchange(
+            Method::GET,
+            &claim,
+            client.url(&format!("repos/{}/installation", segments(repo)), &[]),
+            None,
+            None,
+        );
         let installation: Installation = client.success(found.await?)?.json("GitHub")?;
         let url = client.url(&format!("app/installations/{}/access_tokens", installation.id), &[]);
         let issue = async {
-            let reply = client.success(client.exchange(&claim, url, Some(json!({})), None).await?)?;
+            let reply = client.success(client.exchange(Method::POST, &claim, url, Some(json!({})), None).await?)?;
             Ok((reply.json::<Token>("GitHub")?, reply))
         };
         let (issued, reply) = issue.await.map_err(|error: RequestError| match error.class {

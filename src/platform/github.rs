@@ -261,7 +261,7 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     })
 }
 
-fn conclusion(word: Option<&str>) -> RunStatus {
+pub(super) fn conclusion(word: Option<&str>) -> RunStatus {
     match word {
         Some("success") => RunStatus::Passed,
         Some("failure" | "timed_out" | "startup_failure") => RunStatus::Failed,

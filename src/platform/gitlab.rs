@@ -2,6 +2,7 @@
 
 use std::convert::identity;
 
+use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
@@ -13,7 +14,7 @@ use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, R
 use crate::domain::names::{GITLAB_FOLDER, is_yaml};
 use crate::domain::route::Awaited;
 use crate::domain::selection::{Choice, Workflow};
-use crate::http::{Class, RequestError, segment, unless_missing};
+use crate::http::{Class, Reply, RequestError, segment, unless_missing};
 use crate::problem::Problem;
 use crate::time::Time;
 
@@ -177,13 +178,23 @@ fn names_a_variable(text: &str) -> bool {
     parts.get(1..parts.len() - 1).is_some_and(|between| between.iter().any(is_name))
 }
 
+async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<Reply, RequestError> {
+    write(client, Method::POST, turn, rest, Some(body)).await
+}
+
 /// A moved project redirects reads but refuses writes, which then go by its number.
-async fn post(client: &Client, turn: &Turn, rest: &str, body: Value) -> Result<crate::http::Reply, RequestError> {
-    match client.send(turn, url(client, &turn.repo, rest, &[]), Some(body.clone()), None).await {
+pub(super) async fn write(
+    client: &Client,
+    method: Method,
+    turn: &Turn,
+    rest: &str,
+    body: Option<Value>,
+) -> Result<Reply, RequestError> {
+    match client.send_as(method.clone(), turn, url(client, &turn.repo, rest, &[]), body.clone(), None).await {
         Err(error) if error.is(405) => {
             let project: Project =
                 client.send(turn, url(client, &turn.repo, "", &[]), None, None).await?.json("GitLab")?;
-            client.send(turn, url(client, &project.id.to_string(), rest, &[]), Some(body), None).await
+            client.send_as(method, turn, url(client, &project.id.to_string(), rest, &[]), body, None).await
         }
         sent => sent,
     }
@@ -230,7 +241,7 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     Ok(Progress { status, round, took, failed_jobs: Vec::new() })
 }
 
-fn run_status(word: &str) -> RunStatus {
+pub(super) fn run_status(word: &str) -> RunStatus {
     match word {
         "success" => RunStatus::Passed,
         "failed" => RunStatus::Failed,

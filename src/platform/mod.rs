@@ -17,6 +17,7 @@ mod github;
 mod gitlab;
 mod live;
 mod probes;
+pub mod pulls;
 mod quota;
 mod slots;
 

@@ -1,4 +1,4 @@
-//! Outside text for a Gerrit comment, which is rendered as CommonMark.
+//! Outside text for a comment in Gerrit or on a platform, which is rendered as CommonMark.
 
 use url::Url;
 
@@ -8,6 +8,24 @@ use crate::text::{excerpt, one_line};
 pub fn code(text: &str) -> String {
     let text = excerpt(&one_line(text), 400).replace('`', "'");
     format!("`{}`", if text.trim().is_empty() { "-" } else { &text })
+}
+
+/// Text in which a platform finds no mention, reference, address, quick action or `[skip ci]`, even outside a code
+/// span. A zero-width space breaks each of them up.
+pub fn inert(text: &str) -> String {
+    const BREAK: char = '\u{200B}';
+    let mut safe = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter == '/' {
+            safe.push(BREAK);
+        }
+        safe.push(letter);
+        let is_github_reference = letter == '-' && safe.bytes().rev().take(3).map(|it| it | 0x20).eq(*b"-hg");
+        if "@#!&~%$[<".contains(letter) || is_github_reference {
+            safe.push(BREAK);
+        }
+    }
+    safe
 }
 
 /// A web address that can stand bare. Anything else is dropped.

@@ -2,7 +2,7 @@
 
 pub mod checks;
 mod items;
-mod markdown;
+pub mod markdown;
 
 use std::path::Path;
 

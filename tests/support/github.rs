@@ -6,6 +6,7 @@ use chrono::{TimeDelta, Utc};
 use ring::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use serde_json::{Value, json};
 
+use super::github_pulls;
 use super::repo::{Repo, Workflow, branch_of};
 use super::run::{JOBS_PER_RUN, Job, Run};
 use super::server::{Request, Response};
@@ -103,6 +104,10 @@ fn in_repo(state: &mut State, request: &Request, server: &str, name: &str, path:
         let status = if request.method == "GET" { 301 } else { 307 };
         return refusal(status, "Moved Permanently").header("location", request.path.replace(name, new));
     }
+    if let Some(response) = github_pulls::answer(state, request, name, path) {
+        return response;
+    }
+    let repo = &state.repos[name];
     let workflow = |id: &str| match id.parse::<usize>() {
         Ok(id) => repo.workflows.get(id).cloned(),
         Err(_) => repo.workflows.iter().find(|workflow| workflow.file == id).cloned(),

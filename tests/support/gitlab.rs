@@ -8,6 +8,7 @@ use chrono::TimeDelta;
 use regex::{Captures, Regex};
 use serde_json::{Value, json};
 
+use super::gitlab_pulls;
 use super::repo::{Repo, Role, Workflow, branch_of};
 use super::run::{Job, Run};
 use super::server::{Request, Response};
@@ -24,6 +25,11 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
     let ["projects", name, rest @ ..] = path else { return refusal(404, "404 Not Found") };
     let name = if *name == MOVED_ID { state.repos.values().find_map(|repo| repo.moved_to).unwrap() } else { name };
     let Some(repo) = state.repos.get(name).cloned() else { return refusal(404, "404 Project Not Found") };
+    if repo.moved_to.is_none()
+        && let Some(response) = gitlab_pulls::answer(state, request, name, rest)
+    {
+        return response;
+    }
     let found = match (request.method.as_str(), rest) {
         ("GET", _) if repo.moved_to.is_some() => {
             let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(&request.query).finish();

@@ -106,7 +106,7 @@ impl Repo {
     }
 
     /// What git prints, if it succeeds.
-    fn git(&self, args: &[&str]) -> Option<String> {
+    pub fn git(&self, args: &[&str]) -> Option<String> {
         let output = Command::new("git").arg("--git-dir").arg(self.git_dir.as_ref()?).args(args).output().unwrap();
         output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
     }

@@ -12,6 +12,7 @@ use regex::Regex;
 use serde_json::{Value, json};
 
 pub use super::change::{Change, commit};
+use super::pulls::Pulls;
 pub use super::repo::{Repo, Role, Workflow};
 pub use super::run::{Job, Run};
 use super::server::{Answer, Request, Response, Server};
@@ -36,6 +37,7 @@ pub type Mischief = Box<dyn FnMut(&str) -> Option<(Answer, bool)> + Send>;
 pub struct State {
     pub repos: HashMap<String, Repo>,
     pub runs: Vec<Run>,
+    pub pulls: Pulls,
     /// By key.
     pub changes: BTreeMap<u32, Change>,
     /// As posted, each with `change` (the key), `patchset`, `revision` and `date` added.

@@ -1,5 +1,6 @@
 //! What a credential may do on GitHub.
 
+use reqwest::Method;
 use serde_json::Value;
 
 use super::{Obstacle, content_of};
@@ -17,7 +18,9 @@ pub async fn file(client: &Client, ask: Ask<'_>, name: &str) -> Result<Vec<u8>, 
 
 pub async fn try_credential(client: &Client, ask: Ask<'_>) -> Result<Option<Time>, RequestError> {
     let reply = match client.app_claim()? {
-        Some(claim) => client.success(client.exchange(&claim, client.url("app", &[]), None, None).await?)?,
+        Some(claim) => {
+            client.success(client.exchange(Method::GET, &claim, client.url("app", &[]), None, None).await?)?
+        }
         None => client.get_afresh(ask, client.url("user", &[]), None).await?,
     };
     Ok(reply.header("github-authentication-token-expiration").and_then(Time::parse))
