@@ -71,7 +71,10 @@ fn surroundings<'a>(
     for request in state.requests.iter().filter(|request| request.notice.patchset == Some(patchset)) {
         around.tries.extend(store.jobs_of(request.id)?.into_iter().map(|queued| (queued.job, queued.tries)));
         for attempt in &request.attempts {
-            around.findings.extend(store.findings(request.id, attempt.id)?.map(|found| (attempt.id, found)));
+            let of_checks = attempt.pull.iter().flat_map(|pull| &pull.checks).map(|check| check.key);
+            for key in of_checks.chain([attempt.id]) {
+                around.findings.extend(store.findings(request.id, key)?.map(|found| (key, found)));
+            }
         }
     }
     let Some(config) = config else { return Ok(around) };

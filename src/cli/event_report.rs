@@ -9,10 +9,13 @@ use crate::domain::decide::Level;
 use crate::domain::event::Event;
 use crate::domain::event::comment::Command;
 use crate::domain::inputs::{Inputs, NINE, inputs};
+use crate::domain::jobs::Job;
+use crate::domain::pull_request::TemporaryPull;
 use crate::logging::{self, settings};
 use crate::problem::Problem;
 use crate::queue::{Kind, Status};
 use crate::store::{Note, QueuedJob, ReceivedEvent, Store, Stored};
+use crate::time::spoken;
 
 pub struct EventReport {
     event: ReceivedEvent,
@@ -58,7 +61,8 @@ impl EventReport {
     }
 
     fn inputs(&self, attempt: &Attempt) -> Inputs {
-        let event = self.event.notice.event().map(|event| Event { branch: attempt.target.clone(), ..event });
+        let event = self.event.notice.event().filter(|_| attempt.pull.is_none());
+        let event = event.map(|event| Event { branch: attempt.target.clone(), ..event });
         event.map(|event| inputs(&event, self.command(), &attempt.choice)).unwrap_or_default()
     }
 
@@ -72,7 +76,7 @@ impl EventReport {
         let workflow = |attempt: &Attempt| {
             let source = &attempt.choice.source;
             let start = self.jobs.iter().find(|(_, job)| job.job.attempt() == Some(attempt.id));
-            json!({
+            let mut json = json!({
                 "file": attempt.choice.file,
                 "platform": source.mirror.host.platform,
                 "host": source.mirror.host.section,
@@ -83,7 +87,19 @@ impl EventReport {
                 "state": if is_dry { "planned" } else { attempt.state_name() },
                 "url": attempt.url(),
                 "error": problem(attempt.problem().or(start.and_then(|(_, job)| job.tries.problem.as_ref()))),
-            })
+            });
+            if let Some(pull) = &attempt.pull {
+                json["repository"] = pull.plan.repo.path.clone().into();
+                json["pull_request"] = json!({
+                    "number": pull.number,
+                    "head": pull.branch,
+                    "base": attempt.choice.branch,
+                    "title": pull.plan.title,
+                    "body": pull.plan.body,
+                    "expect": pull.plan.expect,
+                });
+            }
+            json
         };
         let note = |note: &Note| json!({"time": note.at.to_string(), "level": note.level, "message": note.text});
         let pending = |(what, job): &(String, QueuedJob)| {
@@ -130,6 +146,8 @@ impl EventReport {
 
     fn print_plan(&self) {
         let planned: Vec<_> = self.attempts.iter().filter(|attempt| attempt.state == AttemptState::Waiting).collect();
+        let (pulls, planned): (Vec<_>, Vec<_>) = planned.into_iter().partition(|attempt| attempt.pull.is_some());
+        pulls.into_iter().for_each(print_pull_request);
         let print_inputs = |attempt: &Attempt, common: bool| {
             let inputs = self.inputs(attempt).into_iter().filter(|(name, _)| NINE.contains(name) == common);
             inputs.for_each(|(name, value)| output::line(format!("  {name}={value}")));
@@ -165,13 +183,26 @@ impl EventReport {
     }
 }
 
+fn print_pull_request(attempt: &Attempt) {
+    let Some(TemporaryPull { plan, branch, .. }) = attempt.pull.as_deref() else { return };
+    let (name, base) = (&attempt.choice.file, &attempt.choice.branch);
+    output::tagged(GOOD, "would open", format!("a {name} in {} from {branch} against {base}", plan.repo));
+    output::line(format!("  title: {}", plan.title));
+    plan.body.lines().for_each(|line| output::line(format!("  | {line}")));
+    if plan.expect.is_empty() {
+        output::line(format!("  waits for: one result, nothing pending, and {} of quiet", spoken(plan.quiet_period)));
+    } else {
+        output::line(format!("  waits for: {}", plan.expect.join(", ")));
+    }
+}
+
 fn describe_wait(what: &str, job: &QueuedJob) -> String {
     let state = match (job.tries.status, job.kind) {
         (Status::Blocked, _) => "waits for an earlier event",
         (Status::Held, _) => "is held",
         (Status::Parked, _) => "is parked",
         (_, Kind::Poll) => "is being followed",
-        (_, Kind::Cancel) => "is being cancelled",
+        (_, Kind::Cancel) if !matches!(job.job, Job::Tidy(_)) => "is being cancelled",
         _ => "is queued",
     };
     let next = job.tries.due.map(|due| format!(", next look at {}", clock::to_wall(due))).unwrap_or_default();

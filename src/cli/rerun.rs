@@ -11,6 +11,7 @@ use crate::config::paths::Paths;
 use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::decide::Level;
 use crate::domain::event::{Hook, Notice, Origin, Patchset, Person};
+use crate::domain::pull_request::TemporaryPull;
 use crate::domain::request::{Discovery, Phase, Request};
 use crate::domain::selection::Purpose;
 use crate::domain::trigger::{Action, Target, Trigger};
@@ -94,7 +95,7 @@ fn run(args: &Args, paths: &Paths, action: fn(Target) -> Action) -> Result<Exit,
     Ok(Exit::failed_if(reply.is_err()))
 }
 
-fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
+fn ask(args: &Args, paths: &Paths, mut action: Action) -> Result<Reply, Problem> {
     let config = Config::load(paths)?;
     let unknown =
         || Ok(Err(format!("Nothing of change {} is on record. Ask with a keyword, or `g2p dispatch`.", args.change)));
@@ -108,6 +109,10 @@ fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
     let Some(earlier) = state.requests.iter().rfind(|request| request.notice.patchset == patchset) else {
         return unknown();
     };
+    let (Action::Rerun(target) | Action::Cancel(target)) = &mut action;
+    if let Some(whole) = target.workflow.as_ref().and_then(|name| pull_request_with(&state, name)) {
+        target.workflow = Some(whole);
+    }
     let by_administrator = args.user.is_none() && args.account.is_none();
     if let Action::Rerun(target) = &action
         && let Some(why) = nothing_to_rerun(&state, earlier, target, by_administrator)
@@ -138,6 +143,15 @@ fn ask(args: &Args, paths: &Paths, action: Action) -> Result<Reply, Problem> {
     block_on(foreground::deliver(&store, event.id, config, Mode::Admitting))?;
     wake::summon(paths)?;
     outcome(&store, &state, &event, &action)
+}
+
+/// A pull request's checks cannot be run or cancelled singly, so the name of one stands for the whole.
+fn pull_request_with(state: &ChangeState, check: &str) -> Option<String> {
+    let has_it = |pull: &TemporaryPull| {
+        pull.awaited.iter().chain(pull.checks.iter().map(|it| &it.reported.name)).any(|name| name == check)
+    };
+    let mut attempts = state.attempts().map(|(_, attempt)| attempt);
+    attempts.find(|attempt| attempt.pull.as_deref().is_some_and(has_it)).map(|attempt| attempt.choice.file.clone())
 }
 
 /// Why there is no point in asking.

@@ -7,6 +7,7 @@ use super::settings::Settings;
 use crate::domain::event::{Event, Hook};
 use crate::domain::repo::Repo;
 use crate::domain::route::{Awaited, Route, Source};
+use crate::domain::rules::Rules;
 use crate::problem::Problem;
 
 impl Source {
@@ -19,6 +20,22 @@ impl Source {
             .chain(required.map(Some))
             .map(|required| Self { mirror: mirror.clone(), required })
             .collect())
+    }
+}
+
+impl Rules {
+    /// Where the pull request for one of a project's mirrors is opened, if it gets one.
+    pub fn pull_request_place(&self, mirror: &Repo, mirrors: &[Mirror]) -> Option<Repo> {
+        if !self.opens_pull_requests() {
+            return None;
+        }
+        let Some(path) = self.pull_request_repo.as_ref().and_then(|rule| rule.value.as_ref()) else {
+            return Some(mirror.clone());
+        };
+        match mirrors.iter().find(|other| other.repo.path.eq_ignore_ascii_case(path)) {
+            Some(named) => (named.repo == *mirror).then(|| mirror.clone()),
+            None => (mirrors.first()?.repo == *mirror).then(|| mirror.sibling(path.clone())),
+        }
     }
 }
 
@@ -44,6 +61,7 @@ pub fn routes(mirror: &Mirror, event: &Event, settings: &Settings) -> Result<Vec
         branch: branch.as_ref().map_or(&event.branch, |(name, _)| name).clone(),
         awaited: awaited.clone(),
         delay: delay.unwrap_or_default(),
+        pull_request: None,
     };
     Ok(Source::all_of(&mirror.repo, settings)?.into_iter().map(route).collect())
 }

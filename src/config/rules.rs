@@ -2,9 +2,10 @@
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
+use super::host::is_repo_path;
 use super::ini::{Entry, Ini, Section};
-use super::value::{boolean, invalid, typed};
-use crate::domain::rules::{Rule, Rules};
+use super::value::{boolean, invalid, one_of, positive_span, typed};
+use crate::domain::rules::{Rule, Rules, RunAs};
 use crate::pattern::{Pattern, Regex};
 use crate::problem::Problem;
 
@@ -58,6 +59,10 @@ impl ProjectRules {
                     skip_wip: rules.skip_wip.or(all.skip_wip),
                     skip_if_only: rules.skip_if_only.or(all.skip_if_only),
                     trusted_uploaders: rules.trusted_uploaders.or(all.trusted_uploaders),
+                    run_as: rules.run_as.or(all.run_as),
+                    pull_request_repo: rules.pull_request_repo.or(all.pull_request_repo),
+                    expect: rules.expect.or(all.expect),
+                    quiet_period: rules.quiet_period.or(all.quiet_period),
                 };
             }
         }
@@ -87,8 +92,21 @@ impl Rules {
             )?,
             skip_if_only: rule(section.get("skip_if_only"), pattern, globs)?,
             trusted_uploaders: rule(section.get("trusted_uploaders"), pattern, |entry| Ok(entry.list()))?,
+            run_as: rule(section.get("run_as"), pattern, run_as)?,
+            pull_request_repo: rule(section.get("pull_request_repo"), pattern, |entry| typed(Some(entry), repo_path))?,
+            expect: rule(section.get("expect"), pattern, |entry| Ok(entry.list()))?,
+            quiet_period: rule(section.get("quiet_period"), pattern, |entry| typed(Some(entry), positive_span))?,
         })
     }
+}
+
+fn run_as(entry: &Entry) -> Result<RunAs, Problem> {
+    let choices = [("workflows", RunAs::Workflows), ("pull_request", RunAs::PullRequest)];
+    Ok(typed(Some(entry), one_of(&choices))?.unwrap_or_default())
+}
+
+fn repo_path(word: &str) -> Result<String, String> {
+    if is_repo_path(word) { Ok(word.to_owned()) } else { Err("write OWNER/NAME, without the host".into()) }
 }
 
 fn branches(entry: &Entry) -> Result<Vec<Pattern>, Problem> {

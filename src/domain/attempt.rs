@@ -1,4 +1,4 @@
-//! One try at running one workflow.
+//! One try at running one workflow, or one temporary pull request.
 
 use std::time::Duration;
 
@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::change::Failure;
 use super::lookup::{FailedJob, RunLink};
+use super::pull_request::TemporaryPull;
 use super::selection::{Choice, Purpose};
 use crate::problem::Problem;
 use crate::time::Time;
@@ -66,6 +67,9 @@ pub struct Attempt {
     /// When it was last seen to have been run again on the platform.
     #[serde(default)]
     pub ran_again: Option<Time>,
+    /// It is no workflow's run, but a pull request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pull: Option<Box<TemporaryPull>>,
 }
 
 /// What webhooks have said of a run. None of it is believed.
@@ -138,6 +142,7 @@ impl Attempt {
             hints: RunHints::default(),
             round: None,
             ran_again: None,
+            pull: None,
         }
     }
 
@@ -250,14 +255,22 @@ impl Attempt {
             AttemptState::Unsure => "unsure",
             AttemptState::Started => "started",
             AttemptState::Cancelling => "cancelling",
-            AttemptState::Ended(Outcome::Passed) => "passed",
-            AttemptState::Ended(Outcome::Failed) => "failed",
-            AttemptState::Ended(Outcome::Cancelled) => "cancelled",
-            AttemptState::Ended(Outcome::Skipped) => "skipped",
-            AttemptState::Ended(Outcome::Lost) => "lost",
-            AttemptState::Ended(Outcome::Refused) => "refused",
-            AttemptState::Ended(Outcome::Undelivered) => "undelivered",
-            AttemptState::Ended(Outcome::Withdrawn) => "withdrawn",
+            AttemptState::Ended(outcome) => outcome.name(),
+        }
+    }
+}
+
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+            Self::Skipped => "skipped",
+            Self::Lost => "lost",
+            Self::Refused => "refused",
+            Self::Undelivered => "undelivered",
+            Self::Withdrawn => "withdrawn",
         }
     }
 }

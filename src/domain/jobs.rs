@@ -6,6 +6,7 @@ use super::attempt::{Attempt, AttemptId, AttemptState};
 use super::change::{ChangeState, ChangeStatus, Failure};
 use super::comments::CommentId;
 use super::event::{EventId, Hook};
+use super::pull_request::Tidying;
 use super::request::{Discovery, Hold, Knowledge, Next, Phase, Request};
 use super::route::Source;
 use super::selection::Purpose;
@@ -22,6 +23,7 @@ pub enum Job {
     Start(AttemptId),
     Cancel(AttemptId),
     Poll(AttemptId),
+    Tidy(AttemptId),
     Vote,
     Comment(CommentId),
     Findings(EventId),
@@ -90,6 +92,7 @@ impl ChangeState {
             }
             for attempt in &request.attempts {
                 jobs.extend(self.attempt_job(request, attempt, verification.as_ref()));
+                jobs.extend(tidy_job(request, attempt));
             }
         }
         self.add_posts(&mut jobs);
@@ -108,6 +111,7 @@ impl ChangeState {
             Job::Start(id) | Job::Cancel(id) | Job::Poll(id) => {
                 self.attempt(*id).map_or("a run".into(), |(_, attempt)| attempt.choice.to_string())
             }
+            Job::Tidy(id) => format!("closing the {}", self.describe(&Job::Poll(*id))),
             Job::Vote => "the vote".into(),
             Job::Comment(id) => {
                 let comment = self.comments.iter().find(|comment| comment.id == *id);
@@ -158,6 +162,9 @@ impl ChangeState {
     ) -> Option<PlannedJob> {
         let (id, due) = (attempt.id, Schedule::At(attempt.due));
         let (job, schedule) = match attempt.state {
+            AttemptState::Waiting if attempt.pull.is_some() => {
+                (Job::Start(id), Schedule::At(self.opening_time(request, attempt)?))
+            }
             AttemptState::Waiting | AttemptState::Unsure => (Job::Start(id), due),
             AttemptState::Started if attempt.unwanted.is_some() => (Job::Cancel(id), due),
             AttemptState::Started | AttemptState::Cancelling if attempt.is_followed => (Job::Poll(id), due),
@@ -225,6 +232,17 @@ impl ChangeState {
             }
         }
     }
+}
+
+fn tidy_job(request: &Request, attempt: &Attempt) -> Option<PlannedJob> {
+    let (pull, ended) = (attempt.pull.as_ref()?, attempt.ended?);
+    let schedule = match &pull.tidying {
+        Tidying::NotNeeded | Tidying::Done => return None,
+        Tidying::Owed | Tidying::Stalled => Schedule::At(ended),
+        Tidying::Again => Schedule::At(pull.in_doubt_until),
+        Tidying::GivenUp(failure) => Schedule::Failed(failure.clone()),
+    };
+    Some(PlannedJob { repository: pull.plan.repo.to_string(), ..planned(Job::Tidy(attempt.id), request, schedule) })
 }
 
 fn planned(job: Job, request: &Request, schedule: Schedule) -> PlannedJob {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::event::Revision;
+use crate::domain::pull_request::Plan;
 use crate::domain::repo::Repo;
 
 /// A repository whose workflows serve a mirror: the mirror itself, or the required repository.
@@ -57,4 +58,7 @@ pub struct Route {
     pub awaited: Option<Awaited>,
     /// How long the replication plugin waits before it pushes.
     pub delay: Duration,
+    /// It takes the place of the source's verify workflows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pull_request: Option<Box<Plan>>,
 }

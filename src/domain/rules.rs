@@ -1,5 +1,7 @@
 //! A project's rules, and what they say of an event. Each ruling names the rule that gave it.
 
+use std::time::Duration;
+
 use globset::GlobSet;
 
 use super::event::{Hook, Notice};
@@ -27,6 +29,18 @@ pub struct Rules {
     pub skip_wip: Option<Rule<bool>>,
     pub skip_if_only: Option<Rule<GlobSet>>,
     pub trusted_uploaders: Option<Rule<Vec<String>>>,
+    pub run_as: Option<Rule<RunAs>>,
+    pub pull_request_repo: Option<Rule<Option<String>>>,
+    pub expect: Option<Rule<Vec<String>>>,
+    pub quiet_period: Option<Rule<Option<Duration>>>,
+}
+
+/// How a patch set is verified.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RunAs {
+    #[default]
+    Workflows,
+    PullRequest,
 }
 
 /// Each with its reason.
@@ -49,7 +63,7 @@ fn may_skip(notice: &Notice) -> bool {
 impl Rules {
     pub fn needs_change(&self, notice: &Notice) -> bool {
         let asks = self.skip_subject.is_some() || self.skip_wip.is_some() || self.skip_if_only.is_some();
-        (may_skip(notice) && asks) || self.trusted().is_some()
+        (may_skip(notice) && asks) || self.trusted().is_some() || self.opens_pull_requests()
     }
 
     pub fn needs_files(&self, notice: &Notice) -> bool {
@@ -61,6 +75,23 @@ impl Rules {
         let names = self.trusted_uploaders.as_ref()?.value.as_slice();
         let trusts_all = names.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(EVERYONE));
         (!trusts_all).then_some(names)
+    }
+
+    pub fn opens_pull_requests(&self) -> bool {
+        self.run_as.as_ref().is_some_and(|rule| rule.value == RunAs::PullRequest)
+    }
+
+    /// A pull request runs the change's own workflow files with the repository's secrets, so the site must have said
+    /// whose changes may do that.
+    pub fn require_trust_rule(&self) -> Result<(), Problem> {
+        let has_rule = self.trusted_uploaders.as_ref().is_some_and(|rule| !rule.value.is_empty());
+        match &self.run_as {
+            Some(rule) if self.opens_pull_requests() && !has_rule => Err(Problem::usage(
+                format!("{} would give any uploader the repository's secrets", rule.name),
+                "set `trusted_uploaders` for the project to the users and groups who may have them",
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// What Gerrit could not tell skips nothing: `facts` is then `None`, and `files` empty.

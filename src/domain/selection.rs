@@ -5,8 +5,9 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::names::{self, MERGE, VERIFY};
-use super::route::Source;
-use super::trigger::Trigger;
+use super::pull_request;
+use super::route::{Route, Source};
+use super::trigger::{Action, Trigger};
 use crate::domain::event::Hook;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -70,31 +71,46 @@ pub struct Selection {
 /// `branch` is where the workflows run, and `is_merged` is of the change.
 pub fn select(
     workflows: &[Workflow],
-    source: &Source,
+    route: &Route,
     branch: &str,
     hook: Hook,
     trigger: &Trigger,
     is_merged: bool,
 ) -> Selection {
-    let mut selection = Selection { verify_files: verify_files(workflows, source), ..Selection::default() };
+    let mut selection = Selection { verify_files: verify_files(workflows, route), ..Selection::default() };
+    let choice = |file, id, purpose| Choice { source: route.source.clone(), file, id, branch: branch.into(), purpose };
     for workflow in workflows {
         let file = workflow.file.clone();
-        match objection(workflow, source, trigger) {
+        let purpose = purpose(&file, hook, trigger, is_merged);
+        let is_replaced = route.pull_request.is_some() && purpose == Purpose::Verify;
+        match objection(workflow, &route.source, trigger) {
             Some(why) => selection.passed_over.push((file, why)),
-            None => selection.chosen.push(Choice {
-                source: source.clone(),
-                purpose: purpose(&file, hook, trigger, is_merged),
-                file,
-                id: workflow.id,
-                branch: branch.to_owned(),
-            }),
+            None if is_replaced => selection.passed_over.push((file, "`run_as` is `pull_request`".into())),
+            None => selection.chosen.push(choice(file, workflow.id, purpose)),
         }
+    }
+    if let Some(name) = pull_request_name(route).filter(|_| opens_pull_request(route, trigger)) {
+        selection.chosen.push(choice(name.into(), None, Purpose::Verify));
     }
     selection
 }
 
-pub fn verify_files(workflows: &[Workflow], source: &Source) -> Vec<String> {
-    let verify = Trigger::only(VERIFY);
+fn pull_request_name(route: &Route) -> Option<&'static str> {
+    route.pull_request.as_ref().map(|plan| pull_request::name(plan.repo.host.platform))
+}
+
+pub fn opens_pull_request(route: &Route, trigger: &Trigger) -> bool {
+    pull_request_name(route).is_some_and(|name| match &trigger.action {
+        Some(Action::Rerun(target)) => target.workflow.as_ref().is_none_or(|workflow| workflow == name),
+        _ => trigger.verifies(),
+    })
+}
+
+pub fn verify_files(workflows: &[Workflow], route: &Route) -> Vec<String> {
+    if let Some(name) = pull_request_name(route) {
+        return vec![name.into()];
+    }
+    let (verify, source) = (Trigger::only(VERIFY), &route.source);
     let chosen = workflows.iter().filter(|workflow| objection(workflow, source, &verify).is_none());
     chosen.map(|workflow| workflow.file.clone()).collect()
 }

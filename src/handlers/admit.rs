@@ -2,7 +2,7 @@
 
 use super::look::{self, Answer};
 use super::task::Task;
-use super::{Mode, Setup, lapse, people};
+use super::{Mode, Setup, lapse, people, pull_request};
 use crate::config::mirrors::{Routes, Unused};
 use crate::config::routes;
 use crate::domain::change::{ChangeState, ChangeStatus, Policy};
@@ -108,7 +108,7 @@ async fn changed_files(
     })
 }
 
-type Notes = Vec<(Level, String)>;
+pub type Notes = Vec<(Level, String)>;
 
 /// Adds the routes, and what is known of the people.
 async fn complete(
@@ -151,6 +151,9 @@ async fn complete(
         if task.store.last_listed(&mirror.repo)?.is_some() {
             admission.routes.extend(routes::routes(mirror, &event, settings)?);
         }
+    }
+    if rules.opens_pull_requests() {
+        pull_request::plan(setup, rules, &found.mirrors, admission, notes)?;
     }
     let is_screened =
         request.admitted.is_some() || event.hook == Hook::ChangeMerged || admission.notice.by_administrator;

@@ -35,7 +35,7 @@ pub async fn discover(task: Task<'_>, setup: &Setup, source: &Source) -> Result<
         _ => ask_platform(&task, setup, discovery, waiting).await?,
     };
     if let Some(Listing::Found { workflows, .. }) = &listing {
-        task.store.set_listed(&repo, &verify_files(workflows, source))?;
+        task.store.set_listed(&repo, &verify_files(workflows, &route))?;
     }
     let is_named = source.required.is_some() && setup.settings().host(&repo.host)?.names_required_repo();
     let is_expected = is_named || task.store.last_listed(&repo)?.is_some();

@@ -6,6 +6,7 @@ use super::Setup;
 use super::task::Task;
 use crate::clock;
 use crate::domain::decide::{Input, Level};
+use crate::domain::jobs::Job;
 use crate::domain::request::LONGEST_HOLD;
 use crate::http::{Class, RequestError};
 use crate::queue::Kind;
@@ -28,7 +29,7 @@ pub fn handle(
     let is_news = job.tries.problem.as_ref().is_none_or(|known| known.hint != error.problem.hint);
     // A store in memory goes with this process, so there is no later to wait for.
     let can_wait = store.is_durable();
-    let again = can_wait.then(|| job.tries.again(error, job.kind, patience(setup, job.kind), now, fastrand::f64()));
+    let again = can_wait.then(|| job.tries.again(error, job.kind, patience(setup, &job.job), now, fastrand::f64()));
     let Some(mut due) = again.flatten() else {
         return give_up(store, setup, holder, &job, error).map(|()| None);
     };
@@ -61,9 +62,10 @@ pub fn handle(
     Ok((is_shared && matches!(holder, Holder::Worker(_)) && due > now).then_some(due))
 }
 
-fn patience(setup: Option<&Setup>, kind: Kind) -> Patience {
-    let temporary = match (setup.map(Setup::settings), kind) {
-        (Some(settings), Kind::Poll | Kind::Cancel) => settings.report.deadline,
+fn patience(setup: Option<&Setup>, job: &Job) -> Patience {
+    let temporary = match (setup.map(Setup::settings), job) {
+        (_, Job::Tidy(_)) => LONGEST_HOLD,
+        (Some(settings), Job::Poll(_) | Job::Cancel(_)) => settings.report.deadline,
         (Some(settings), _) => settings.dispatch.give_up_after,
         (None, _) => DAY,
     };

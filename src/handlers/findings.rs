@@ -2,9 +2,9 @@
 
 use super::task::Task;
 use super::{Setup, look};
-use crate::domain::attempt::Attempt;
+use crate::domain::attempt::{Attempt, AttemptId};
 use crate::domain::decide::{Input, Level};
-use crate::domain::finding::Finding;
+use crate::domain::lookup::RunStatus;
 use crate::findings::select;
 use crate::gerrit::Base;
 use crate::http::{Class, RequestError};
@@ -12,6 +12,8 @@ use crate::platform::Urgency;
 
 /// Findings are a courtesy, and hold up the next request's.
 const MAX_TRIES: u32 = 6;
+/// Of one pull request.
+const MAX_CHECKS_READ: usize = 30;
 
 pub async fn post_findings(task: Task<'_>, setup: &Setup) -> Result<(), RequestError> {
     let done = Some(Input::FindingsDone(task.job.event));
@@ -34,12 +36,21 @@ async fn fetch_and_post(task: &Task<'_>, setup: &Setup) -> Result<bool, RequestE
     let request = task.request()?;
     let mut by_attempt = Vec::new();
     for attempt in request.attempts.iter().filter(|attempt| attempt.may_have_findings()) {
-        match fetch(task, setup, attempt).await {
-            Ok(found) => by_attempt.push((attempt.id, found)),
-            Err(error) if error.class == Class::Permanent => {
-                task.note(Level::Warning, format!("going on without the findings of {}: {error}", attempt.choice))?;
+        let repo = attempt.pull.as_ref().map_or_else(|| attempt.choice.source.repo(), |pull| pull.plan.repo.clone());
+        let (client, ask) = (setup.client(&repo.host)?, task.ask(&repo.path, Urgency::Background));
+        for (key, id) in runs_of(attempt) {
+            let found = if attempt.pull.is_some() {
+                client.findings_of_check(ask, id).await
+            } else {
+                client.findings(ask, id).await
+            };
+            match found {
+                Ok(found) => by_attempt.push((key, found)),
+                Err(error) if error.class == Class::Permanent => {
+                    task.note(Level::Warning, format!("going on without the findings of {}: {error}", attempt.choice))?;
+                }
+                Err(error) => return Err(error),
             }
-            Err(error) => return Err(error),
         }
     }
     if by_attempt.iter().all(|(_, found)| found.is_empty()) {
@@ -57,7 +68,10 @@ async fn fetch_and_post(task: &Task<'_>, setup: &Setup) -> Result<bool, RequestE
     Ok(true)
 }
 
-async fn fetch(task: &Task<'_>, setup: &Setup, attempt: &Attempt) -> Result<Vec<Finding>, RequestError> {
-    let (repo, Some(link)) = (attempt.choice.source.repo(), &attempt.link) else { return Ok(Vec::new()) };
-    setup.client(&repo.host)?.findings(task.ask(&repo.path, Urgency::Background), link.id).await
+/// The platform's ids of what to read, each with the key under which its findings are stored. Failures come first.
+fn runs_of(attempt: &Attempt) -> Vec<(AttemptId, u64)> {
+    let Some(pull) = &attempt.pull else { return attempt.link.iter().map(|link| (attempt.id, link.id)).collect() };
+    let mut checks: Vec<_> = pull.checks.iter().filter(|check| check.reported.has_ended()).collect();
+    checks.sort_by_key(|check| check.reported.status != RunStatus::Failed);
+    checks.iter().filter_map(|check| Some((check.key, check.reported.findings?))).take(MAX_CHECKS_READ).collect()
 }

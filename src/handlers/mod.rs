@@ -11,10 +11,12 @@ pub mod lapse;
 mod look;
 mod numberless;
 mod people;
+mod pull_request;
 mod setup;
 mod start;
 pub mod sweep;
 mod task;
+mod tidy;
 mod vote;
 
 use std::rc::Rc;
@@ -62,7 +64,11 @@ async fn attempt(
         return Ok(());
     }
     let setup = setup.map_err(Clone::clone)?;
+    let is_pull = |id| task.attempt(id).is_some_and(|attempt| attempt.pull.is_some());
     match &job.job {
+        Job::Start(attempt) if is_pull(*attempt) => pull_request::open(task, setup, *attempt).await,
+        Job::Poll(attempt) if is_pull(*attempt) => pull_request::poll(task, setup, *attempt).await,
+        Job::Tidy(attempt) => tidy::tidy(task, setup, *attempt).await,
         Job::Admit(_) => admit::admit(task, setup).await,
         Job::Discover(_, source) => discover::discover(task, setup, source).await,
         Job::Start(attempt) => start::start(task, setup, *attempt).await,

@@ -12,7 +12,6 @@ use crate::http::{Class, RequestError};
 use crate::platform::Client;
 
 pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), RequestError> {
-    let state_of = |task: &Task| task.attempt(id).map(|attempt| attempt.state);
     let attempt = task.attempt(id).ok_or_else(incomplete)?.clone();
     let repo = attempt.choice.source.repo();
     let client = setup.client(&repo.host)?;
@@ -23,16 +22,8 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
         }
         resolve_doubt(&mut task, setup, &client, id).await?;
     }
-    task.refresh()?;
-    if state_of(&task) == Some(AttemptState::Waiting) && task.state.needs_look(task.request()?, clock::now()) {
-        let answer =
-            look::look_to_start(setup, &task.state.key, &task.request()?.notice, &[Detail::CurrentRevision]).await;
-        if let Some(error) = answer.error.filter(|error| look::is_blocking(setup, error)) {
-            return Err(error);
-        }
-        task.apply(Input::Looked(answer.look))?;
-    }
-    if state_of(&task) != Some(AttemptState::Waiting) {
+    look_if_due(&mut task, setup, id).await?;
+    if !task.is_in(id, AttemptState::Waiting) {
         return task.finish(None);
     }
 
@@ -50,7 +41,7 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     if is_blocked {
         return Ok(());
     }
-    if state_of(&task) != Some(AttemptState::Unsure) {
+    if !task.is_in(id, AttemptState::Unsure) {
         return task.finish(None);
     }
     // Let the event's other runs get this far, so that one sync serves them all.
@@ -59,17 +50,31 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     task.confirm_claim()?;
     match client.start(&turn, &attempt.choice, &inputs).await {
         Ok(dispatch) => task.finish(Some(Input::Sent(id, dispatch, setup.timing()))),
-        Err(error) if error.class == Class::Unknown => {
-            // A 503 comes from a server that has turned the request away, so the look need not wait.
-            let listed_by = if error.is(503) { clock::now() } else { clock::now() + LISTING_LAG };
-            task.apply(Input::Unanswered { attempt: id, listed_by })?;
-            Err(error)
-        }
-        Err(error) => {
-            task.apply(Input::NotSent(id))?;
-            Err(error)
-        }
+        Err(error) => not_started(task, id, error),
     }
+}
+
+/// The change may have been closed, moved or hidden while the attempt waited.
+pub async fn look_if_due(task: &mut Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), RequestError> {
+    task.refresh()?;
+    if task.is_in(id, AttemptState::Waiting) && task.state.needs_look(task.request()?, clock::now()) {
+        let answer =
+            look::look_to_start(setup, &task.state.key, &task.request()?.notice, &[Detail::CurrentRevision]).await;
+        if let Some(error) = answer.error.filter(|error| look::is_blocking(setup, error)) {
+            return Err(error);
+        }
+        task.apply(Input::Looked(answer.look))?;
+    }
+    Ok(())
+}
+
+/// Records whether the request may have had its effect all the same, and passes the error on.
+pub fn not_started(mut task: Task<'_>, id: AttemptId, error: RequestError) -> Result<(), RequestError> {
+    // A 503 comes from a server that has turned the request away, so the look need not wait.
+    let listed_by = if error.is(503) { clock::now() } else { clock::now() + LISTING_LAG };
+    let is_unknown = error.class == Class::Unknown;
+    task.apply(if is_unknown { Input::Unanswered { attempt: id, listed_by } } else { Input::NotSent(id) })?;
+    Err(error)
 }
 
 /// Looks for the run that an earlier request may have started.
@@ -81,6 +86,5 @@ async fn resolve_doubt(task: &mut Task<'_>, setup: &Setup, client: &Client, id: 
         Err(error) => return Err(error),
     };
     task.apply(Input::Searched { attempt: id, runs, timing: setup.timing() })?;
-    let is_unsure = task.attempt(id).is_some_and(|attempt| attempt.state == AttemptState::Unsure);
-    error.filter(|_| is_unsure).map_or(Ok(()), Err)
+    error.filter(|_| task.is_in(id, AttemptState::Unsure)).map_or(Ok(()), Err)
 }

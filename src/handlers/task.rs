@@ -2,7 +2,7 @@
 
 use super::Setup;
 use crate::clock;
-use crate::domain::attempt::{Attempt, AttemptId};
+use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
 use crate::domain::change::{ChangeState, Policy};
 use crate::domain::decide::{Input, Level};
 use crate::domain::event::ChangeKey;
@@ -38,6 +38,10 @@ impl<'a> Task<'a> {
 
     pub fn attempt(&self, id: AttemptId) -> Option<&Attempt> {
         self.state.attempt(id).map(|(_, attempt)| attempt)
+    }
+
+    pub fn is_in(&self, id: AttemptId, state: AttemptState) -> bool {
+        self.attempt(id).is_some_and(|attempt| attempt.state == state)
     }
 
     /// After a wait, in which other jobs may have moved the change on.

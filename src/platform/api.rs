@@ -208,7 +208,8 @@ impl Client {
         }
         let body: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
         let message = ["message", "error", "error_description"].iter().flat_map(|key| texts(&body[key]));
-        let message = message.collect::<Vec<_>>().join(" ");
+        let details = body["errors"].as_array().into_iter().flatten().flat_map(detail);
+        let message = message.chain(details).collect::<Vec<_>>().join(" ");
         let error = RequestError::of_reply(reply, &self.platform().to_string(), &message, clock::now());
         let (section, keys) = (&self.host.section, if self.is_app() { "App's id or key" } else { "token" });
         let cure = format!("the {keys} of [{section}] is wrong, expired or revoked: replace it");
@@ -349,6 +350,14 @@ impl Client {
         };
         self.store.set_cached(&key, Some(&page).filter(|page| !page.etag.is_empty()), clock::now())?;
         Ok(page)
+    }
+}
+
+/// What GitHub says of one fault in a request that failed its validation.
+fn detail(error: &Value) -> Vec<&str> {
+    match error["message"].as_str() {
+        Some(message) => vec![message],
+        None => [&error["field"], &error["code"]].into_iter().filter_map(Value::as_str).collect(),
     }
 }
 

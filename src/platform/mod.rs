@@ -20,6 +20,7 @@ mod probes;
 pub mod pulls;
 mod quota;
 mod slots;
+pub mod temporary;
 
 use std::cell::RefCell;
 use std::collections::HashMap;

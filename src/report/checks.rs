@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::markdown::without_folders;
+use super::pull_checks;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState, Outcome};
 use crate::domain::change::{ChangeState, ChangeStatus};
 use crate::domain::event::{ChangeNumber, Hook, Patchset};
@@ -154,6 +155,7 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
     }
     let is_current = state.status == ChangeStatus::Open && state.newest_patchset() == Some(patchset);
     view.checks.iter_mut().for_each(|check| check.can_rerun = is_current && check.purpose == Purpose::Verify);
+    pull_checks::add(&mut view, state, around);
     view
 }
 
@@ -213,7 +215,7 @@ impl Checks {
 }
 
 impl Check {
-    fn add(&mut self, attempt: AttemptView) {
+    pub(super) fn add(&mut self, attempt: AttemptView) {
         self.attempts.push(AttemptView { number: self.attempts.len() + 1, ..attempt });
     }
 }

@@ -6,6 +6,8 @@ use serde::Serialize;
 
 use super::markdown::{code, link, without_folders};
 use crate::domain::attempt::{Attempt, Outcome};
+use crate::domain::lookup::RunStatus;
+use crate::domain::pull_request::Reported;
 use crate::domain::request::Request;
 use crate::problem::Problem;
 use crate::time::spoken;
@@ -52,6 +54,7 @@ pub fn items(request: &Request) -> Vec<Item> {
         let is_repeated = request.attempts[index + 1..].iter().any(|later| later.choice.is_same_check(&attempt.choice));
         if !is_repeated {
             items.push(run(request, attempt, mirrors.len() > 1));
+            items.extend(checks_of_pull(attempt, mirrors.len() > 1));
         }
     }
     items.sort_by_key(|item| (!item.is_failure, item.workflow.clone()));
@@ -65,7 +68,11 @@ fn run(request: &Request, attempt: &Attempt, names_repository: bool) -> Item {
     Item {
         workflow: Some(code(&attempt.choice.file)),
         repository: names_repository.then(|| code(&attempt.choice.source.to_string())),
-        state: attempt.state_name(),
+        state: if attempt.pull.is_some() && attempt.outcome() == Some(Outcome::Lost) {
+            "stopped"
+        } else {
+            attempt.state_name()
+        },
         started: attempt.has_started(),
         is_failure: problem.is_some() || has_failed,
         url: attempt.url().and_then(link),
@@ -73,4 +80,21 @@ fn run(request: &Request, attempt: &Attempt, names_repository: bool) -> Item {
         failed_jobs: attempt.failed_jobs.iter().take(MAX_JOBS_NAMED).map(|job| code(&job.name)).collect(),
         ..Item::of(problem)
     }
+}
+
+fn checks_of_pull(attempt: &Attempt, names_repository: bool) -> Vec<Item> {
+    let Some(pull) = attempt.pull.as_ref().filter(|_| attempt.outcome().is_some() && attempt.unwanted.is_none()) else {
+        return Vec::new();
+    };
+    let item = |reported: &Reported| Item {
+        workflow: Some(code(&reported.name)),
+        repository: names_repository.then(|| code(&pull.plan.repo.to_string())),
+        state: reported.status.outcome().map_or("unfinished", Outcome::name),
+        started: true,
+        is_failure: matches!(reported.status, RunStatus::Failed | RunStatus::Cancelled | RunStatus::Unclear),
+        url: reported.url.as_deref().and_then(link),
+        duration: reported.took.map(spoken),
+        ..Item::default()
+    };
+    pull.checks.iter().map(|check| item(&check.reported)).collect()
 }

@@ -3,6 +3,8 @@
 pub mod checks;
 mod items;
 pub mod markdown;
+mod pull_checks;
+pub mod pull_request;
 
 use std::path::Path;
 
@@ -126,9 +128,8 @@ fn answer_words(answer: &Answer, now: Time) -> ((&'static str, &'static str), &'
 /// The faults in a site's own templates that show without an event.
 pub fn check_templates(folder: &Path) -> Result<(), Problem> {
     std::fs::read_dir(folder).map_err(|error| text_file::unreadable(folder, &error))?;
-    for file in
-        [STARTED, SUMMARY, ANSWER, NOTICE].map(|(name, _)| folder.join(name)).iter().filter(|file| file.exists())
-    {
+    let templates = [STARTED, SUMMARY, ANSWER, NOTICE].into_iter().chain(pull_request::TEMPLATES);
+    for file in &templates.map(|(name, _)| folder.join(name)).filter(|file| file.exists()).collect::<Vec<_>>() {
         environment().template_from_str(&text_file::read(file)?).map_err(|error| template_fault(file, &error))?;
     }
     Ok(())

@@ -61,7 +61,7 @@ fn kind(job: &Job) -> Kind {
         Job::Admit(_) => Kind::Admit,
         Job::Discover(..) => Kind::Discover,
         Job::Start(_) => Kind::Start,
-        Job::Cancel(_) => Kind::Cancel,
+        Job::Cancel(_) | Job::Tidy(_) => Kind::Cancel,
         Job::Poll(_) => Kind::Poll,
         Job::Vote | Job::Comment(_) | Job::Findings(_) => Kind::Post,
     }

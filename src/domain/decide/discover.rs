@@ -8,10 +8,11 @@ use crate::domain::change::ChangeStatus;
 use crate::domain::comments::Answer;
 use crate::domain::event::{EventId, Hook};
 use crate::domain::lookup::{Listing, Replication};
+use crate::domain::pull_request::{Plan, TemporaryPull};
 use crate::domain::repo::Platform;
 use crate::domain::request::{Discovery, Knowledge, Next, Phase, next_look};
 use crate::domain::route::Route;
-use crate::domain::selection::{Choice, Purpose, Selection, select};
+use crate::domain::selection::{Choice, Purpose, Selection, opens_pull_request, select};
 use crate::domain::trigger::Action;
 use crate::problem::Problem;
 use crate::time::{HOUR, MINUTE, SECOND, Time, spoken};
@@ -55,7 +56,17 @@ impl Decision {
         let Some(own) = own else { return };
         let mut discovery = request.discoveries[own].clone();
         discovery.stalled = None;
+        let trigger = request.trigger.clone().unwrap_or_default();
+        let needs_commit = opens_pull_request(&found.route, &trigger);
         match &found.listing {
+            // Unlike a workflow, it cannot fetch the commit from Gerrit.
+            Some(Listing::Found { .. }) if needs_commit && found.replication == Replication::Lacking => {
+                if !self.waits(index, &mut discovery, &found) {
+                    let message = format!("the mirror {} still lacks the patch set", found.route.source.mirror);
+                    let hint = "check Gerrit's replication log; CI starts once the patch set is there";
+                    self.unknown(index, &mut discovery, Problem::quoting(message, hint), found.waiting);
+                }
+            }
             Some(Listing::Found { workflows, .. }) if workflows.is_empty() && self.may_be_stale(index, &found) => {
                 if !self.waits(index, &mut discovery, &found) {
                     let (repo, branch) = (found.route.source.repo(), &found.route.branch);
@@ -66,10 +77,8 @@ impl Decision {
                 }
             }
             Some(Listing::Found { workflows, branch }) => {
-                let trigger = request.trigger.clone().unwrap_or_default();
                 let is_merged = self.state.status == ChangeStatus::Merged;
-                let selection =
-                    select(workflows, &found.route.source, branch, request.notice.hook, &trigger, is_merged);
+                let selection = select(workflows, &found.route, branch, request.notice.hook, &trigger, is_merged);
                 self.listed(index, &mut discovery, selection, &found);
             }
             Some(Listing::NoRepository) => self.no_repository(index, &mut discovery, &found),
@@ -196,11 +205,16 @@ impl Decision {
         let lacks_commit = discovery.lacks_commit.is_some();
         chosen.retain(|choice| self.is_wanted(index, choice, lacks_commit));
         for choice in chosen {
-            let id = AttemptId(self.state.next_serial());
-            let request = &mut self.state.requests[index];
-            let attempt = Attempt::new(id, choice, request.notice.branch.clone(), self.now);
-            request.attempts.push(Attempt { lacks_commit, ..attempt });
+            let plan = found.route.pull_request.as_deref().filter(|_| choice.purpose == Purpose::Verify).cloned();
+            self.add_attempt(index, choice, plan).lacks_commit = lacks_commit;
         }
+    }
+
+    pub(super) fn add_attempt(&mut self, index: usize, choice: Choice, plan: Option<Plan>) -> &mut Attempt {
+        let (id, now) = (AttemptId(self.state.next_serial()), self.now);
+        let request = &mut self.state.requests[index];
+        let pull = plan.map(|plan| Box::new(TemporaryPull::new(plan, &request.notice, id, now)));
+        request.attempts.push_mut(Attempt { pull, ..Attempt::new(id, choice, request.notice.branch.clone(), now) })
     }
 
     /// Runs do start without their commit, since they may fetch it from Gerrit. They start again once it is there.

@@ -6,6 +6,7 @@ use crate::domain::attempt::{AttemptId, AttemptState, Outcome};
 use crate::domain::change::{Failure, Policy};
 use crate::domain::event::EventId;
 use crate::domain::jobs::{Job, Schedule};
+use crate::domain::pull_request::Tidying;
 use crate::domain::request::{Discovery, Knowledge, Next, Phase};
 use crate::domain::route::Source;
 use crate::problem::Problem;
@@ -46,6 +47,12 @@ impl Decision {
                 let Some(position) = self.position_of(*id) else { return };
                 (position.0, self.attempt(position).stalled.replace(problem))
             }
+            Job::Tidy(id) => {
+                if let Some(pull) = self.pull(*id).filter(|pull| pull.tidying == Tidying::Owed) {
+                    pull.tidying = Tidying::Stalled;
+                }
+                return;
+            }
             _ => return,
         };
         self.state.requests[index].reporting.has_starts |= earlier.is_none();
@@ -85,6 +92,11 @@ impl Decision {
                 attempt.state = AttemptState::Cancelling;
                 attempt.cancels = MAX_CANCELS;
                 return self.note(index, Level::Warning, format!("cannot cancel {text}"));
+            }
+            Job::Tidy(id) => {
+                if let Some(pull) = self.pull(*id) {
+                    pull.tidying = Tidying::GivenUp(failure);
+                }
             }
             Job::Vote => {
                 let owed = self.state.owed_vote().map(|(ballot, _)| ballot);
@@ -140,6 +152,9 @@ impl Decision {
             Job::Start(id) | Job::Poll(id) | Job::Cancel(id) => {
                 let Some(position) = self.position_of(*id) else { return };
                 let attempt = self.attempt(position);
+                if attempt.pull.is_some() {
+                    return self.open_another(position);
+                }
                 attempt.state = match (attempt.has_started(), attempt.sent.is_empty()) {
                     (true, _) => AttemptState::Started,
                     (false, false) => AttemptState::Unsure,
@@ -149,6 +164,11 @@ impl Decision {
                 attempt.ended = None;
                 attempt.misses = 0;
                 attempt.due = now;
+            }
+            Job::Tidy(id) => {
+                if let Some(pull) = self.pull(*id) {
+                    pull.tidying = Tidying::Owed;
+                }
             }
             Job::Vote => self.state.vote.refused = None,
             Job::Comment(id) => {

@@ -44,11 +44,17 @@ impl Decision {
             Some(outcome) => outcome,
         };
         attempt.round = attempt.round.max(progress.round);
-        attempt.end(outcome, now);
         attempt.took = progress.took.or(attempt.age(now));
-        if outcome == Outcome::Failed || attempt.was_cancelled_by_others() {
+        if outcome == Outcome::Failed || (outcome == Outcome::Cancelled && attempt.unwanted.is_none()) {
             attempt.failed_jobs = progress.failed_jobs;
         }
+        self.ended(position, outcome);
+    }
+
+    pub(super) fn ended(&mut self, position: Position, outcome: Outcome) {
+        let now = self.now;
+        let attempt = self.attempt(position);
+        attempt.end(outcome, now);
         let (text, is_followed) = (format!("{} ended: {}", attempt.choice, attempt.state_name()), attempt.is_followed);
         let has_findings = attempt.may_have_findings() && self.state.policy.posts_findings;
         let reporting = &mut self.state.requests[position.0].reporting;
@@ -57,7 +63,7 @@ impl Decision {
         self.info(position.0, text);
     }
 
-    fn still_running(&mut self, position: Position, is_manual: bool, timing: Timing) {
+    pub(super) fn still_running(&mut self, position: Position, is_manual: bool, timing: Timing) {
         let now = self.now;
         let attempt = self.attempt(position);
         if attempt.unwanted.is_some() && attempt.cancels < MAX_CANCELS {

@@ -9,6 +9,7 @@ mod fail;
 mod follow;
 mod observe;
 mod post;
+mod pull_request;
 mod report;
 mod run_hints;
 mod screen;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 pub use admit::{Admission, Trust};
 pub use discover::{Discovered, Waiting};
+pub use pull_request::PullLook;
 use serde::{Deserialize, Serialize};
 pub use start::LISTING_LAG;
 
@@ -30,6 +32,7 @@ use super::comments::CommentId;
 use super::event::{EventId, Notice, Origin};
 use super::jobs::{Job, PlannedJob};
 use super::lookup::{Dispatch, ListedRun, Look, Progress};
+use super::pull_request::Reported;
 use super::repo::Platform;
 use super::trigger::Trigger;
 use crate::problem::Problem;
@@ -77,6 +80,20 @@ pub enum Input {
     },
     RunHint(RunHint),
     CancelSent(AttemptId, Timing),
+
+    /// `Sending` for a pull request, with the results that its commit has so far.
+    Opening(AttemptId, Vec<Reported>),
+    Opened {
+        attempt: AttemptId,
+        number: u64,
+        url: String,
+        timing: Timing,
+    },
+    /// A look after an unknown outcome has found none.
+    NotOpened(AttemptId),
+    PullPolled(PullLook),
+    /// Nothing was left of it, as of this time.
+    Tidied(AttemptId, Time),
 
     /// The look before a vote. Afterwards `vote.sending` is to be posted if `vote.may_send`.
     LookedToVote(Look),
@@ -198,6 +215,11 @@ impl Decision {
             Input::Polled { attempt, progress, hints, timing } => self.polled(attempt, progress, hints, timing),
             Input::RunHint(hint) => self.run_hint(hint),
             Input::CancelSent(attempt, timing) => self.cancel_sent(attempt, timing),
+            Input::Opening(attempt, older) => self.opening(attempt, older),
+            Input::Opened { attempt, number, url, timing } => self.opened(attempt, number, url, timing),
+            Input::NotOpened(attempt) => self.not_opened(attempt),
+            Input::PullPolled(look) => self.pull_polled(look),
+            Input::Tidied(attempt, asked) => self.tidied(attempt, asked),
             Input::LookedToVote(look) => self.looked_to_vote(&look),
             Input::Voted { label } => self.voted(&label),
             Input::VoteInDoubt => self.doubt_vote(),

@@ -132,7 +132,7 @@ impl Decision {
         } else if before.reports && !policy.reports {
             self.drop_posts();
             for request in &mut self.state.requests {
-                request.attempts.iter_mut().for_each(|attempt| attempt.is_followed = false);
+                request.attempts.iter_mut().for_each(|attempt| attempt.is_followed &= attempt.pull.is_some());
             }
             self.note_last("nothing more is posted: the settings have no Gerrit account any more".into());
         } else if before.votes && !policy.votes {

@@ -38,6 +38,9 @@ impl Decision {
     fn counts_if_run_again(&self, Position(request, attempt): Position) -> bool {
         let request = &self.state.requests[request];
         let (attempt, patchset) = (&request.attempts[attempt], request.notice.patchset);
+        if attempt.pull.is_some() {
+            return false;
+        }
         let has_result = attempt.outcome().is_some() && attempt.failure.is_none() && !attempt.lacks_commit;
         let is_wanted = attempt.unwanted.is_none() && !attempt.is_void && self.state.status == ChangeStatus::Open;
         let is_current = patchset == self.state.verified_patchset() && patchset == self.state.newest_patchset();

@@ -19,7 +19,7 @@ const ANSWER_TIME: Duration = Duration::from_secs(30);
 const MAX_FAILED_LOOKS: u32 = 3;
 
 impl Decision {
-    fn position_in(&mut self, id: AttemptId, state: AttemptState) -> Option<Position> {
+    pub(super) fn position_in(&mut self, id: AttemptId, state: AttemptState) -> Option<Position> {
         self.position_of(id).filter(|position| self.attempt(*position).state == state)
     }
 
@@ -82,7 +82,7 @@ impl Decision {
         }
     }
 
-    fn started(&mut self, position: Position, link: Option<RunLink>, timing: Timing) {
+    pub(super) fn started(&mut self, position: Position, link: Option<RunLink>, timing: Timing) {
         let (now, is_followed) = (self.now, self.state.policy.reports);
         let attempt = self.attempt(position);
         attempt.state = AttemptState::Started;

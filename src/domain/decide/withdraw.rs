@@ -7,6 +7,7 @@ use super::Decision;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState, Outcome};
 use crate::domain::change::ChangeStatus;
 use crate::domain::event::{Hook, Patchset};
+use crate::domain::pull_request::Tidying;
 use crate::domain::request::{Knowledge, Next, Phase, Request};
 use crate::domain::route::Source;
 use crate::domain::selection::Purpose;
@@ -121,7 +122,10 @@ impl Decision {
         if self.state.status == ChangeStatus::Deleted {
             return Some("the change was deleted".into());
         }
-        if !is_unsent && !self.state.policy.cancels_outdated {
+        if attempt.pull.is_some() && self.state.status == ChangeStatus::Merged {
+            return Some("the change is merged".into());
+        }
+        if !is_unsent && !self.state.policy.cancels_outdated && attempt.pull.is_none() {
             return None;
         }
         let newer = verified.filter(|verified| purpose == Purpose::Verify && request.notice.patchset < Some(*verified));
@@ -138,11 +142,20 @@ impl Decision {
         let (request, now) = (&mut self.state.requests[index], self.now);
         let mut withdrawn = Vec::new();
         for attempt in &mut request.attempts {
+            // One whose branch may exist cannot just be forgotten, as the others are below.
+            let has_traces = attempt.pull.as_ref().is_some_and(|pull| pull.tidying != Tidying::NotNeeded);
+            if has_traces && attempt.state == AttemptState::Waiting && request.phase != Phase::Admitted {
+                attempt.unwant("its event has to wait", now);
+            }
             let Some(why) = attempt.unwanted.clone() else { continue };
             let is_forgotten = !attempt.is_followed && now.since(attempt.queued) > LONGEST_RUN;
             if attempt.state == AttemptState::Waiting {
                 attempt.end(Outcome::Withdrawn, now);
                 withdrawn.push(format!("{} is not started: {why}", attempt.choice));
+            } else if attempt.state == AttemptState::Started && attempt.pull.is_some() {
+                attempt.end(Outcome::Cancelled, now);
+                request.reporting.has_results = true;
+                withdrawn.push(format!("cancelled {}: {why}", attempt.choice));
             } else if attempt.state == AttemptState::Started && is_forgotten {
                 attempt.end(Outcome::Lost, now);
             }

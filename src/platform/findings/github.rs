@@ -57,17 +57,27 @@ pub async fn findings(client: &Client, ask: Ask<'_>, run: u64, reading: &mut Rea
     jobs.sort_by_key(|job| job.conclusion.as_deref() == Some("success"));
     let empty = if jobs.len() > FEW_JOBS { without_annotations(client, ask, run).await? } else { HashSet::new() };
     for check_run in jobs.iter().filter_map(Job::check_run).filter(|id| !empty.contains(id)) {
-        for page in 1.. {
-            if !reading.may_read() {
-                return Ok(());
-            }
-            let reply = annotations(client, ask, check_run, page).await?;
-            for annotation in reply.json::<Vec<Annotation>>("GitHub")? {
-                reading.found.add(annotation.into());
-            }
-            if reply.next_page().is_none() {
-                break;
-            }
+        findings_of_check(client, ask, check_run, reading).await?;
+    }
+    Ok(())
+}
+
+pub async fn findings_of_check(
+    client: &Client,
+    ask: Ask<'_>,
+    check_run: u64,
+    reading: &mut Reading,
+) -> Result<(), RequestError> {
+    for page in 1.. {
+        if !reading.may_read() {
+            break;
+        }
+        let reply = annotations(client, ask, check_run, page).await?;
+        for annotation in reply.json::<Vec<Annotation>>("GitHub")? {
+            reading.found.add(annotation.into());
+        }
+        if reply.next_page().is_none() {
+            break;
         }
     }
     Ok(())

@@ -64,6 +64,17 @@ pub async fn findings(client: &Client, ask: Ask<'_>, run: u64, reading: &mut Rea
     failure.map_or(Ok(()), Err)
 }
 
+pub async fn findings_of_check(
+    client: &Client,
+    ask: Ask<'_>,
+    job: u64,
+    reading: &mut Reading,
+) -> Result<(), RequestError> {
+    let job =
+        client.get_afresh(ask, url(client, ask.repo, &format!("/jobs/{job}"), &[]), None).await.map_err(explain)?;
+    read_report(client, ask, &job.json("GitLab")?, reading).await
+}
+
 async fn jobs_with_reports(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<Job>, RequestError> {
     let (mut jobs, mut pipelines) = (Vec::new(), vec![run]);
     for index in 0..MAX_PIPELINES {

@@ -21,17 +21,16 @@ impl Client {
     /// The findings of every job in the run's latest attempt, each once. Failed jobs are read first, and past a limit
     /// the rest are left unread, with a warning in the log.
     pub async fn findings(&self, ask: Ask<'_>, run: u64) -> Result<Vec<Finding>, RequestError> {
-        let mut reading = Reading { found: Collection::new(MAX_FINDINGS, MAX_BYTES), reads: 0 };
+        let mut reading = Reading::new();
         on_platform!(self.findings(ask, run, &mut reading))?;
-        if reading.is_cut_short() {
-            tracing::warn!(
-                "run {run} of {} passes the limit of {MAX_FINDINGS} findings, {} MiB or {MAX_READS} requests; \
-                 the rest of its findings are not read",
-                ask.repo,
-                MAX_BYTES >> 20
-            );
-        }
-        Ok(reading.found.into_findings())
+        Ok(reading.finish(ask.repo, run))
+    }
+
+    /// Those of one check run, or of one job on GitLab.
+    pub async fn findings_of_check(&self, ask: Ask<'_>, check: u64) -> Result<Vec<Finding>, RequestError> {
+        let mut reading = Reading::new();
+        on_platform!(self.findings_of_check(ask, check, &mut reading))?;
+        Ok(reading.finish(ask.repo, check))
     }
 
     /// Why findings cannot be read in a repository, if the platform refuses a trial.
@@ -53,6 +52,21 @@ struct Reading {
 }
 
 impl Reading {
+    fn new() -> Self {
+        Self { found: Collection::new(MAX_FINDINGS, MAX_BYTES), reads: 0 }
+    }
+
+    fn finish(self, repo: &str, run: u64) -> Vec<Finding> {
+        if self.is_cut_short() {
+            tracing::warn!(
+                "run {run} of {repo} passes the limit of {MAX_FINDINGS} findings, {} MiB or {MAX_READS} requests; \
+                 the rest of its findings are not read",
+                MAX_BYTES >> 20
+            );
+        }
+        self.found.into_findings()
+    }
+
     /// Counts a request, and says whether it may be made.
     fn may_read(&mut self) -> bool {
         self.reads += 1;

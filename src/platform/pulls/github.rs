@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{PullComment, PullRequest, PullState};
-use crate::http::RequestError;
+use crate::http::{Reply, RequestError};
 use crate::platform::github::url;
 use crate::platform::{Ask, Client};
 
@@ -64,6 +64,10 @@ impl From<Pull> for PullRequest {
             has_conflict: pull.mergeable.map(|is_mergeable| !is_mergeable),
         }
     }
+}
+
+pub fn read(reply: &Reply) -> Result<PullRequest, RequestError> {
+    Ok(reply.json::<Pull>("GitHub")?.into())
 }
 
 pub async fn pull_request(client: &Client, ask: Ask<'_>, number: u64) -> Result<PullRequest, RequestError> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{PullComment, PullRequest, PullState};
-use crate::http::RequestError;
+use crate::http::{Reply, RequestError};
 use crate::platform::gitlab::url;
 use crate::platform::{Ask, Client};
 
@@ -65,6 +65,10 @@ impl From<MergeRequest> for PullRequest {
             has_conflict: (!is_unchecked).then_some(request.has_conflicts == Some(true)),
         }
     }
+}
+
+pub fn read(reply: &Reply) -> Result<PullRequest, RequestError> {
+    Ok(reply.json::<MergeRequest>("GitLab")?.into())
 }
 
 pub async fn pull_request(client: &Client, ask: Ask<'_>, number: u64) -> Result<PullRequest, RequestError> {

@@ -1,7 +1,7 @@
 //! Pull requests, which GitLab calls merge requests, and their comments.
 
-mod github;
-mod gitlab;
+pub(super) mod github;
+pub(super) mod gitlab;
 
 use reqwest::Method;
 use serde_json::Value;

@@ -238,7 +238,7 @@ fn route(world: &World, source: Source, notice: &Notice) -> Route {
         _ => Awaited::Ref { name: "the patch set".into(), commit },
     };
     let source = route::Source { mirror, required: (source.repo == Repo::Required).then(|| "Required".into()) };
-    Route { source, branch, awaited: Some(awaited), delay: span(world.replication_delay()) }
+    Route { source, branch, awaited: Some(awaited), delay: span(world.replication_delay()), pull_request: None }
 }
 
 pub fn place(source: &route::Source) -> Source {

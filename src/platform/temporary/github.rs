@@ -1,0 +1,244 @@
+//! On GitHub, results are commit statuses and check runs. Check suites tell of the check runs that are yet to come.
+
+use reqwest::Method;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{LACKS_COMMIT, reported};
+use crate::domain::event::Revision;
+use crate::domain::lookup::RunStatus;
+use crate::domain::pull_request::{Reported, Results, TemporaryPull};
+use crate::http::{Class, RequestError, segments};
+use crate::platform::github::{conclusion, url};
+use crate::platform::pulls::{self, PullRequest};
+use crate::platform::{Ask, Client, span};
+
+const MAY_NOT_PUSH: &str = "give the credential write access to Contents, and to Workflows if changes edit those";
+const MAY_NOT_READ: &str =
+    "give the credential read access to Commit statuses and Checks; a fine-grained token cannot have the latter";
+
+#[derive(Serialize, Deserialize)]
+struct Statuses {
+    statuses: Vec<Status>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Status {
+    id: u64,
+    context: String,
+    state: String,
+    target_url: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CheckRuns {
+    check_runs: Vec<CheckRun>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CheckRun {
+    id: u64,
+    name: String,
+    status: String,
+    conclusion: Option<String>,
+    html_url: Option<String>,
+    started_at: Option<String>,
+    completed_at: Option<String>,
+    check_suite: Option<SuiteId>,
+    output: Option<Output>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SuiteId {
+    id: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Output {
+    annotations_count: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Suites {
+    check_suites: Vec<Suite>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Suite {
+    id: u64,
+    head_branch: Option<String>,
+    status: Option<String>,
+    conclusion: Option<String>,
+    latest_check_runs_count: Option<u64>,
+    app: Option<App>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct App {
+    slug: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Runs {
+    workflow_runs: Vec<Run>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Run {
+    id: u64,
+    name: Option<String>,
+    status: Option<String>,
+    head_branch: Option<String>,
+    html_url: Option<String>,
+    check_suite_id: Option<u64>,
+}
+
+impl Suite {
+    /// Actions makes a suite for each run. Any other app has one for the commit, whatever branches that is on.
+    fn is_of_actions(&self) -> bool {
+        self.app.as_ref().is_some_and(|app| app.slug.as_deref() == Some("github-actions"))
+    }
+
+    fn has_ended(&self) -> bool {
+        self.status.as_deref() == Some("completed")
+    }
+
+    /// An app that has nothing to do leaves its suite empty and queued for ever.
+    fn is_busy(&self) -> bool {
+        !self.has_ended() && (self.is_of_actions() || self.latest_check_runs_count != Some(0))
+    }
+}
+
+pub async fn make_branch(client: &Client, pull: &TemporaryPull, commit: &Revision) -> Result<(), RequestError> {
+    let body = json!({"ref": format!("refs/heads/{}", pull.branch), "sha": commit.as_str()});
+    let made = client.write(Method::POST, &pull.plan.repo.path, "/git/refs", Some(body)).await;
+    made.map(drop).map_err(|error| match error.class {
+        Class::Permanent if error.says("does not exist") => error.classed(Class::Temporary).cured_by(LACKS_COMMIT),
+        // It answers 404 to a token that may only read.
+        Class::Permanent if error.is(403) || error.is(404) => error.classed(Class::Setup).cured_by(MAY_NOT_PUSH),
+        _ => error,
+    })
+}
+
+pub async fn open(client: &Client, pull: &TemporaryPull, base: &str, body: &str) -> Result<PullRequest, RequestError> {
+    let body = json!({"title": pull.plan.title, "body": body, "head": pull.branch, "base": base});
+    let opened = client.write(Method::POST, &pull.plan.repo.path, "/pulls", Some(body)).await;
+    let reply = opened.map_err(|error| match error.class {
+        Class::Permanent if error.is(403) => error.cured_by("give the credential write access to Pull requests"),
+        Class::Permanent if error.says("base invalid") => error.cured_by("replicate the branch to this repository"),
+        Class::Permanent if error.says("head invalid") => error.classed(Class::Temporary).cured_by(LACKS_COMMIT),
+        _ => error,
+    })?;
+    pulls::github::read(&reply)
+}
+
+pub async fn results(
+    client: &Client,
+    ask: Ask<'_>,
+    pull: &TemporaryPull,
+    commit: &Revision,
+) -> Result<Results, RequestError> {
+    let list = |what: &str| url(client, ask.repo, &format!("/commits/{}/{what}", commit.as_str()), &[]);
+    let explain = |error: RequestError| match error.class {
+        Class::Permanent if error.is(403) => error.cured_by(MAY_NOT_READ),
+        Class::Permanent if error.says("no commit found") => error.classed(Class::Temporary).cured_by(LACKS_COMMIT),
+        _ => error,
+    };
+    // The suites come first: once one has ended, all its check runs are there.
+    let suites = client.list(ask, list("check-suites"), |page: Suites| page.check_suites).await.map_err(explain)?;
+    let (check_runs, statuses) = tokio::try_join!(
+        client.list(ask, list("check-runs"), |page: CheckRuns| page.check_runs),
+        client.list(ask, list("status"), |page: Statuses| page.statuses),
+    )
+    .map_err(explain)?;
+
+    let is_elsewhere =
+        |suite: &Suite| suite.is_of_actions() && suite.head_branch.as_ref().is_some_and(|it| *it != pull.branch);
+    let (elsewhere, suites): (Vec<_>, Vec<_>) = suites.into_iter().partition(is_elsewhere);
+    let mut results = Results { reported: statuses.into_iter().map(of_status).collect(), is_busy: false };
+    for suite in &suites {
+        results.is_busy |= suite.is_busy();
+        results.reported.extend(unexplained(client, ask, suite, &check_runs).await);
+    }
+    let own = check_runs.into_iter().filter(|run| elsewhere.iter().all(|suite| Some(suite.id) != run.suite()));
+    results.reported.extend(own.map(of_check_run));
+    Ok(results)
+}
+
+/// A run that did not pass though none of its jobs says so, as when the change breaks the workflow's file.
+async fn unexplained(client: &Client, ask: Ask<'_>, suite: &Suite, check_runs: &[CheckRun]) -> Option<Reported> {
+    let is_in_order = |status| matches!(status, RunStatus::Passed | RunStatus::Skipped);
+    let status = ending(suite.conclusion.as_deref());
+    let mut jobs = check_runs.iter().filter(|run| run.suite() == Some(suite.id));
+    if !suite.is_of_actions() || !suite.has_ended() || is_in_order(status) || jobs.any(|job| !is_in_order(job.status()))
+    {
+        return None;
+    }
+    // The name is a courtesy, and never holds the verdict back.
+    let runs = url(client, ask.repo, "/actions/runs", &[("check_suite_id", &suite.id.to_string())]);
+    let runs = client.get::<Runs>(ask, runs).await.map(|page| page.workflow_runs).unwrap_or_default();
+    let (name, url) =
+        runs.into_iter().find(|run| run.check_suite_id == Some(suite.id)).map(|run| (run.name, run.html_url)).unzip();
+    let name = name.flatten().unwrap_or_else(|| "GitHub Actions".into());
+    Some(Reported {
+        is_whole_run: true,
+        ..reported(&name, format!("run {}", suite.id), suite.id, status, url.flatten())
+    })
+}
+
+/// As on GitHub's own pages, `neutral` is no obstacle. Nor is it a pass.
+fn ending(word: Option<&str>) -> RunStatus {
+    if word == Some("neutral") { RunStatus::Skipped } else { conclusion(word) }
+}
+
+impl CheckRun {
+    fn suite(&self) -> Option<u64> {
+        self.check_suite.as_ref().map(|suite| suite.id)
+    }
+
+    fn status(&self) -> RunStatus {
+        match self.status.as_str() {
+            "completed" => ending(self.conclusion.as_deref()),
+            "waiting" => RunStatus::Manual,
+            _ => RunStatus::Running,
+        }
+    }
+}
+
+fn of_check_run(run: CheckRun) -> Reported {
+    let has_none = run.output.as_ref().is_some_and(|output| output.annotations_count == Some(0));
+    let origin = format!("suite {}", run.suite().unwrap_or_default());
+    Reported {
+        took: span(run.started_at.as_deref(), run.completed_at.as_deref()),
+        findings: (!has_none).then_some(run.id),
+        ..reported(&run.name, origin, run.id, run.status(), run.html_url.clone())
+    }
+}
+
+fn of_status(status: Status) -> Reported {
+    let state = match status.state.as_str() {
+        "success" => RunStatus::Passed,
+        "failure" | "error" => RunStatus::Failed,
+        _ => RunStatus::Running,
+    };
+    reported(&status.context, "status".into(), status.id, state, status.target_url)
+}
+
+pub async fn live_runs(
+    client: &Client,
+    ask: Ask<'_>,
+    pull: &TemporaryPull,
+    commit: &Revision,
+) -> Result<Vec<u64>, RequestError> {
+    let runs = url(client, ask.repo, "/actions/runs", &[("branch", &pull.branch), ("head_sha", commit.as_str())]);
+    let runs = client.pages_afresh(ask, runs, |reply| Ok(reply.json::<Runs>("GitHub")?.workflow_runs)).await?;
+    let is_live =
+        |run: &&Run| run.head_branch.as_ref() == Some(&pull.branch) && run.status.as_deref() != Some("completed");
+    Ok(runs.iter().filter(is_live).map(|run| run.id).collect())
+}
+
+pub async fn delete_branch(client: &Client, pull: &TemporaryPull) -> Result<(), RequestError> {
+    let path = format!("/git/refs/heads/{}", segments(&pull.branch));
+    let deleted = client.write(Method::DELETE, &pull.plan.repo.path, &path, None).await;
+    deleted.map(drop).map_err(|error| error.cured_by_table(&[("answered 403", MAY_NOT_PUSH)]))
+}
