@@ -9,6 +9,7 @@ use super::git::{Entry, GitConfig};
 use super::paths::Paths;
 use super::refspec::{self, Refspec};
 use super::remote_url::{PLACEHOLDER, RemoteUrl};
+use super::value::boolean;
 use crate::pattern::{Pattern, Regex};
 use crate::problem::{Place, Problem};
 use crate::text_file;
@@ -25,6 +26,8 @@ pub struct Remote {
     pub auth_groups: Vec<String>,
     /// How long the plugin waits before it pushes.
     pub delay: Duration,
+    /// `mirror = true`: the plugin deletes the branches that Gerrit lacks.
+    pub deletes_branches: bool,
     name_style: String,
     projects: Vec<Pattern>,
     excluded_projects: Vec<Pattern>,
@@ -233,6 +236,10 @@ impl Remote {
                     },
                 )
                 .unwrap_or(DEFAULT_DELAY),
+            deletes_branches: entries
+                .iter()
+                .rfind(|entry| entry.key == "mirror")
+                .is_some_and(|entry| entry.value.as_deref().is_none_or(|word| boolean(word) == Ok(true))),
             name_style: last("remotenamestyle").unwrap_or_default().to_owned(),
             excluded_projects: patterns("excludeprojects")?,
             projects,

@@ -8,6 +8,7 @@ mod machine;
 mod people;
 mod platforms;
 mod plugin;
+mod pull_requests;
 mod remotes;
 mod root_file;
 mod settings;
@@ -127,6 +128,7 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
         trusted_uploaders: config.settings.projects.trusted_names(),
         wants_findings: config.settings.report.findings,
     };
+    pull_requests::check_settings(&config, &scope.projects, out);
     gerrit::check(&config, paths, &scope, out).await;
     platforms::check(&config, &scope, out).await;
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::rc::Rc;
 
-use super::{Listener, Scope, Verdict, gitlab};
+use super::{Listener, Scope, Verdict, gitlab, pull_requests};
 use crate::clock;
 use crate::config::Config;
 use crate::config::host::{Credential, HostSettings};
@@ -51,13 +51,16 @@ pub async fn check(config: &Config, scope: &Scope, out: &mut dyn Listener) {
     let mut seen = HashSet::new();
     for (done, project) in projects.iter().enumerate() {
         out.progress(done, projects.len());
-        for mirror in config.routes(project).map(|routes| routes.mirrors).unwrap_or_default() {
+        let mirrors = config.routes(project).map(|routes| routes.mirrors).unwrap_or_default();
+        let rules = settings.projects.of(project).unwrap_or_default();
+        for mirror in &mirrors {
             let (repo, host) = (&mirror.repo, &mirror.repo.host);
             let Some(client) = clients.of(settings, host).ok().filter(|_| working.contains(host)) else { continue };
             for source in Source::all_of(repo, settings).unwrap_or_default().iter().filter(|it| seen.insert(it.repo()))
             {
                 let context = lint::Context::on_host(host, filters.clone(), source.required.is_some());
-                match repository(&client, source, &context, scope, out).await {
+                let pull_requests = rules.pull_request_place(repo, &mirrors).filter(|_| source.required.is_none());
+                match repository(&client, source, pull_requests, &context, scope, out).await {
                     Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
                         out.on("mirror")
                             .skip(format!("{repo} and the rest: {}", problem.message), "name the projects to check");
@@ -107,6 +110,7 @@ pub async fn patiently<T>(call: impl AsyncFn() -> Result<T, RequestError>) -> Re
 async fn repository(
     client: &Client,
     source: &Source,
+    pull_requests: Option<Repo>,
     context: &lint::Context,
     scope: &Scope,
     out: &mut dyn Listener,
@@ -126,9 +130,12 @@ async fn repository(
         }
         return Ok(());
     };
+    if let Some(place) = &pull_requests {
+        pull_requests::check_access(client, place, out).await?;
+    }
     let ours = listed.iter().filter(|workflow| names::is_gerrit(&workflow.file));
     match (ours.clone().count(), patiently(async || client.obstacle(ask(&repo)).await).await?) {
-        (0, _) if source.required.is_none() => {
+        (0, _) if source.required.is_none() && pull_requests.is_none() => {
             out.on("mirror")
                 .warn(format!("{repo} has no workflow with `gerrit` in its name"), "add one with `g2p new verify`");
         }
@@ -145,6 +152,9 @@ async fn repository(
     if !files.is_empty() && scope.wants_findings {
         findings(client, &repo, out).await?;
     }
+    // Where a pull request verifies, the ordinary workflows are meant to be ordinary.
+    let listed: Vec<_> =
+        listed.iter().filter(|it| pull_requests.is_none() || names::is_gerrit(&it.file)).cloned().collect();
     workflows(client, &repo, &listed, context, out).await
 }
 

@@ -8,7 +8,7 @@ use crate::config::mirrors::Unused;
 use crate::config::replication::Remote;
 use crate::problem::Problem;
 
-const SOME_CHANGE: &str = "refs/changes/01/1/1";
+pub const SOME_CHANGE: &str = "refs/changes/01/1/1";
 
 pub fn check(config: &Config, known: &[String], named: &[String], out: &mut dyn Listener) {
     for ignored in &config.replication.ignored {

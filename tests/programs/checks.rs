@@ -11,12 +11,12 @@ use crate::votes::{VOTE, summary};
 
 const FILES: [&str; 2] = ["gerrit-lint-verify.yaml", "gerrit-unit-verify.yaml"];
 
-fn checks(site: &Site, change: u32) -> Value {
+pub fn checks(site: &Site, change: u32) -> Value {
     site.g2p(&["checks", &change.to_string(), "--json"]).exits(0).json()
 }
 
 /// The states of each check's attempts, by the checks' names.
-fn states(view: &Value) -> Vec<String> {
+pub fn states(view: &Value) -> Vec<String> {
     let line = |check: &Value| {
         let attempts = check["attempts"].as_array().unwrap().iter().map(|attempt| attempt["state"].as_str().unwrap());
         format!("{}: {}", check["name"].as_str().unwrap(), attempts.collect::<Vec<_>>().join(" "))

@@ -7,7 +7,7 @@ use nix::sys::signal::Signal;
 use crate::support::site::{Call, Site, signal};
 use crate::support::storm::{self, Storm};
 
-struct Kills<'a>(&'a Site);
+pub struct Kills<'a>(pub &'a Site);
 
 impl Storm for Kills<'_> {
     fn send(&self, _: usize, call: &Call) {

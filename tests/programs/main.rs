@@ -19,6 +19,7 @@ mod layers;
 mod lint;
 mod logging;
 mod polling;
+mod pull_requests;
 mod readme;
 mod recorded;
 mod reports;

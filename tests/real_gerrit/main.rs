@@ -11,6 +11,7 @@ mod hook_calls;
 mod jobs;
 mod plugin;
 mod plugins;
+mod pull_requests;
 mod stand_in;
 mod stream;
 #[path = "../support/mod.rs"]

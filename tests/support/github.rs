@@ -6,11 +6,11 @@ use chrono::{TimeDelta, Utc};
 use ring::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use serde_json::{Value, json};
 
-use super::github_pulls;
 use super::repo::{Repo, Workflow, branch_of};
 use super::run::{JOBS_PER_RUN, Job, Run};
 use super::server::{Request, Response};
 use super::world::{State, TOKEN, has_wanted_status, page, refusal};
+use super::{github_pull_ci, github_pulls};
 
 /// The first is the default.
 const API_VERSIONS: [&str; 2] = ["2022-11-28", "2026-03-10"];
@@ -103,6 +103,9 @@ fn in_repo(state: &mut State, request: &Request, server: &str, name: &str, path:
     if let Some(new) = repo.moved_to {
         let status = if request.method == "GET" { 301 } else { 307 };
         return refusal(status, "Moved Permanently").header("location", request.path.replace(name, new));
+    }
+    if let Some(response) = github_pull_ci::answer(state, request, name, path) {
+        return response;
     }
     if let Some(response) = github_pulls::answer(state, request, name, path) {
         return response;

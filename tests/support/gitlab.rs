@@ -8,11 +8,11 @@ use chrono::TimeDelta;
 use regex::{Captures, Regex};
 use serde_json::{Value, json};
 
-use super::gitlab_pulls;
 use super::repo::{Repo, Role, Workflow, branch_of};
 use super::run::{Job, Run};
 use super::server::{Request, Response};
 use super::world::{State, TOKEN, has_wanted_status, page, refusal};
+use super::{gitlab_pull_ci, gitlab_pulls};
 
 /// The number of whichever project has been moved.
 const MOVED_ID: &str = "9";
@@ -25,6 +25,9 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
     let ["projects", name, rest @ ..] = path else { return refusal(404, "404 Not Found") };
     let name = if *name == MOVED_ID { state.repos.values().find_map(|repo| repo.moved_to).unwrap() } else { name };
     let Some(repo) = state.repos.get(name).cloned() else { return refusal(404, "404 Project Not Found") };
+    if let Some(response) = gitlab_pull_ci::answer(state, request, name, rest) {
+        return response;
+    }
     if repo.moved_to.is_none()
         && let Some(response) = gitlab_pulls::answer(state, request, name, rest)
     {

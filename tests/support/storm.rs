@@ -10,9 +10,9 @@ use super::world::{Run, refusal};
 
 pub const SEED: u64 = 20_261_221;
 const TIMEOUT: Duration = Duration::from_secs(2);
-const THREADS: usize = 4;
+pub const THREADS: usize = 4;
 /// Runs of the second have no telling name, so only they can be doubled.
-const FILES: [&str; 4] =
+pub const FILES: [&str; 4] =
     ["gerrit-verify.yaml", "gerrit-unnamed-verify.yaml", "gerrit-merge.yaml", "gerrit-unnamed-merge.yaml"];
 
 pub trait Storm: Sync {
@@ -91,7 +91,7 @@ pub fn run(nodes: &[Site], events: usize, storm: &impl Storm) {
     println!("{events} events, {faults} faults, {strikes} breaks: {runs} runs, {doubled} doubled, {votes} votes");
 }
 
-fn make_services_fail(site: &Site) {
+pub fn make_services_fail(site: &Site) {
     let mut dice = fastrand::Rng::with_seed(SEED);
     site.world.state().mischief.push(Box::new(move |line| {
         // Three failed looks in a row would rightly allow a duplicate of a named run too.
@@ -109,7 +109,7 @@ fn make_services_fail(site: &Site) {
 }
 
 /// Whether a workflow passes on a patch set. Each fails on some that the other passes.
-fn passes(change: u32, patchset: u32, file: &str) -> bool {
+pub fn passes(change: u32, patchset: u32, file: &str) -> bool {
     !(change + 3 * patchset + file.len() as u32).is_multiple_of(5)
 }
 
@@ -125,7 +125,7 @@ fn end_runs(site: &Site) {
 }
 
 /// No vote was ever wrong, no comment came twice, and every open change has its vote. Returns the number of votes.
-fn check_votes(site: &Site) -> usize {
+pub fn check_votes(site: &Site) -> usize {
     let deserved = |change, patchset| if FILES[..2].iter().all(|file| passes(change, patchset, file)) { 1 } else { -1 };
     let state = site.world.state();
     let (mut votes, mut tags) = (0, HashSet::new());
@@ -147,7 +147,7 @@ fn check_votes(site: &Site) -> usize {
 }
 
 /// One thread's hooks, on projects of its own so that their order is known. Returns the changes that it merged.
-fn fire(site: &Site, thread: usize, events: usize, projects: usize, send: impl Fn(&Call)) -> Vec<u32> {
+pub fn fire(site: &Site, thread: usize, events: usize, projects: usize, send: impl Fn(&Call)) -> Vec<u32> {
     let mut dice = fastrand::Rng::with_seed(SEED + thread as u64);
     let (mut open, mut merged) = (Vec::new(), Vec::new());
     for _ in 0..events {

@@ -12,6 +12,7 @@ use regex::Regex;
 use serde_json::{Value, json};
 
 pub use super::change::{Change, commit};
+use super::pull_ci::PullCi;
 use super::pulls::Pulls;
 pub use super::repo::{Repo, Role, Workflow};
 pub use super::run::{Job, Run};
@@ -38,6 +39,7 @@ pub struct State {
     pub repos: HashMap<String, Repo>,
     pub runs: Vec<Run>,
     pub pulls: Pulls,
+    pub pull_ci: PullCi,
     /// By key.
     pub changes: BTreeMap<u32, Change>,
     /// As posted, each with `change` (the key), `patchset`, `revision` and `date` added.

@@ -37,9 +37,7 @@ pub async fn root_file(client: &Client, ask: Ask<'_>) -> Result<String, RequestE
 pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
     let certain = |message: &str, hint: &str| Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))));
     let project = read(client, ask, "", &[]).await?;
-    let levels = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
-    // An administrator has no role, and may do what an owner may.
-    let level = levels.into_iter().flatten().max().unwrap_or(OWNER);
+    let level = access_level(&project);
     if level < DEVELOPER {
         return certain("the token's role may not run pipelines", "give it at least the Developer role");
     }
@@ -67,6 +65,24 @@ pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>,
         _ => DEVELOPER,
     };
     if level < needed { certain("the project forbids pipeline variables", VARIABLES_FORBIDDEN) } else { Ok(None) }
+}
+
+pub async fn obstacle_to_pull_requests(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
+    let project = read(client, ask, "", &[]).await?;
+    let (message, hint) = if access_level(&project) < DEVELOPER {
+        ("the token's role may not make branches", "give it at least the Developer role")
+    } else if project["merge_requests_access_level"] == "disabled" {
+        ("merge requests are turned off", "turn them on in the project's settings")
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))))
+}
+
+/// An administrator has no role, and may do what an owner may.
+fn access_level(project: &Value) -> u64 {
+    let levels = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
+    levels.into_iter().flatten().max().unwrap_or(OWNER)
 }
 
 /// A pipeline on a protected branch takes the right to push or merge to it.

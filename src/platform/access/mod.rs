@@ -56,6 +56,11 @@ impl Client {
     pub async fn obstacle(&self, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
         on_platform!(self.obstacle(ask))
     }
+
+    /// The same for making a branch, opening a pull request from it, and reading the results.
+    pub async fn obstacle_to_pull_requests(&self, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
+        on_platform!(self.obstacle_to_pull_requests(ask))
+    }
 }
 
 /// A file's bytes from either platform's description of it.
