@@ -172,6 +172,21 @@ impl TemporaryPull {
         self.plan.replicated_branch.is_none()
     }
 
+    /// Keeps the last word of each build that the commit has had. `all` is in the order of the ids.
+    pub fn set_older(&mut self, all: Vec<Reported>) {
+        self.older.clear();
+        for reported in all {
+            self.older.retain(|known| !known.is_same_check(&reported) || known.url != reported.url);
+            self.older.push(reported);
+        }
+    }
+
+    /// The last of the older results under each name.
+    pub fn latest_older(&self) -> Vec<Reported> {
+        let is_latest = |it: &&Reported| !self.older.iter().any(|other| other.is_same_check(it) && other.id > it.id);
+        self.older.iter().filter(is_latest).cloned().collect()
+    }
+
     /// A check that did not pass is not got rid of by a service that does not run it again.
     pub fn await_again(&mut self, earlier: &Reported) {
         let is_open = !earlier.has_ended() && self.plan.expect.is_empty();

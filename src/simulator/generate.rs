@@ -80,6 +80,28 @@ pub fn story_with_webhooks(seed: u64) -> Story {
     story
 }
 
+/// The same seed's story, on a site whose first mirror gets pull requests.
+pub fn story_with_pull_requests(seed: u64) -> Story {
+    let (mut story, rng) = (story(seed), &mut Rng::with_seed(!seed));
+    story.site.retain(|setting| match setting {
+        Setting::Has(Repo::First, file) | Setting::Flawed(Repo::First, file, ..) => !file.verifies(),
+        _ => true,
+    });
+    story.site.push(Setting::ByPullRequest);
+    story.site.extend(rng.bool().then_some(Setting::Expects));
+    story.steps.retain(|step| !matches!(step, Step::Decoy(..)));
+    for _ in 0..rng.usize(0..=3) {
+        let call = pick(rng, &[Call::MakeBranch, Call::Dispatch, Call::Cancel]);
+        let step = match rng.u8(..3) {
+            0 => Step::Fail(call, fault(rng)),
+            1 => Step::NextRun(ending(rng), pick(rng, &[5, 20, 50, 100])),
+            _ => Step::Say(Who::Member, Words::Recheck),
+        };
+        story.steps.insert(rng.usize(..=story.steps.len()), step);
+    }
+    story
+}
+
 fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }

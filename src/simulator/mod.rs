@@ -28,6 +28,11 @@ fn histories_with_webhooks_break_no_rule() {
     search(generate::story_with_webhooks, HISTORIES / 2);
 }
 
+#[test]
+fn histories_with_pull_requests_break_no_rule() {
+    search(generate::story_with_pull_requests, HISTORIES / 2);
+}
+
 fn search(story_of: fn(u64) -> Story, histories: u64) {
     let first = number_in("G2P_FIRST_SEED").unwrap_or(0);
     let end = first + number_in("G2P_HISTORIES").unwrap_or(histories);

@@ -38,6 +38,10 @@ pub enum Setting {
     Plugin,
     /// There is no abandoned, restored or deleted hook.
     FewHooks,
+    /// The first mirror gets a pull request in place of its verify workflow.
+    ByPullRequest,
+    /// `expect` names that pull request's checks.
+    Expects,
     /// Another bot answers each of our comments with `recheck`.
     Bot,
 }
@@ -207,6 +211,7 @@ pub enum Call {
     PostFindings,
     AskReplication,
     List,
+    MakeBranch,
     Dispatch,
     Search,
     Poll,

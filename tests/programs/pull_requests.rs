@@ -96,7 +96,7 @@ fn a_stranger_gets_no_branch_until_a_trusted_person_asks() {
     site.created(change).by_gerrit();
     site.world.await_review("waits for a trusted person");
     assert!(site.world.seen("POST /github").is_empty());
-    site.comment(change, "recheck").set("--author-username", "lead").by_gerrit();
+    site.comment(change, "recheck").set("author-username", "lead").by_gerrit();
     site.world.await_pull(1);
     site.settle();
     assert_eq!(site.world.pulls().len(), 1);

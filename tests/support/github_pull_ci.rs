@@ -51,10 +51,12 @@ pub fn answer(state: &mut State, request: &Request, repo: &str, path: &[&str]) -
 
 fn list_results(ci: &PullCi, request: &Request, commit: &str, list: &str) -> Option<Response> {
     let runs = ci.runs.iter().filter(|run| run.commit == commit);
+    let status = |it: &Report| json!({"id": it.id, "context": it.name, "state": it.state, "target_url": it.url});
     let (key, rows): (_, Vec<Value>) = match list {
-        "status" => {
-            let row = |it: &Report| json!({"id": it.id, "context": it.name, "state": it.state, "target_url": it.url});
-            ("statuses", ci.statuses_of(commit).into_iter().map(row).collect())
+        "status" => ("statuses", ci.statuses_of(commit).into_iter().map(status).collect()),
+        "statuses" => {
+            let all = ci.reports.iter().rev().filter(|report| report.commit == commit && report.run.is_none());
+            return Some(page(request, all.map(status).collect(), Value::Array));
         }
         "check-runs" => ("check_runs", runs.flat_map(|run| ci.jobs_of(run.id)).map(check_run_json).collect()),
         "check-suites" => {

@@ -72,14 +72,14 @@ impl Decision {
         let earlier = self.state.earlier_pulls(request, attempt);
         pull.tidying = Tidying::Owed;
         pull.follows_move = earlier.iter().any(|(earlier, _)| earlier.target != attempt.target);
-        pull.older = older;
+        pull.set_older(older);
         if earlier.is_empty() && !pull.has_own_branch() {
             // These began when replication pushed the branch, and will not begin again.
             pull.older.retain(Reported::has_ended);
         }
         let same_branch = earlier.iter().filter(|(earlier, _)| earlier.target == attempt.target);
         let before = same_branch.flat_map(|(_, earlier)| &earlier.checks).map(|check| check.reported.clone());
-        for reported in before.filter(Reported::has_ended).chain(pull.older.clone()) {
+        for reported in before.filter(Reported::has_ended).chain(pull.latest_older()) {
             pull.await_again(&reported);
         }
         if let Some(stored) = self.pull(id) {

@@ -1,5 +1,7 @@
 //! On GitHub, results are commit statuses and check runs. Check suites tell of the check runs that are yet to come.
 
+use std::convert::identity;
+
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -8,7 +10,7 @@ use super::{LACKS_COMMIT, reported};
 use crate::domain::event::Revision;
 use crate::domain::lookup::RunStatus;
 use crate::domain::pull_request::{Reported, Results, TemporaryPull};
-use crate::http::{Class, RequestError, segments};
+use crate::http::{Class, RequestError, segments, unless_missing};
 use crate::platform::github::{conclusion, url};
 use crate::platform::pulls::{self, PullRequest};
 use crate::platform::{Ask, Client, span};
@@ -146,11 +148,18 @@ pub async fn results(
     };
     // The suites come first: once one has ended, all its check runs are there.
     let suites = client.list(ask, list("check-suites"), |page: Suites| page.check_suites).await.map_err(explain)?;
-    let (check_runs, statuses) = tokio::try_join!(
+    let (check_runs, mut statuses) = tokio::try_join!(
         client.list(ask, list("check-runs"), |page: CheckRuns| page.check_runs),
         client.list(ask, list("status"), |page: Statuses| page.statuses),
     )
     .map_err(explain)?;
+
+    // Those are only the last under each name, and an older build can hide a newer one.
+    let may_hide =
+        if pull.number.is_some() { pull.older.iter().any(|older| !older.has_ended()) } else { !statuses.is_empty() };
+    if may_hide {
+        statuses.extend(unless_missing(client.list(ask, list("statuses"), identity).await)?.unwrap_or_default());
+    }
 
     let is_elsewhere =
         |suite: &Suite| suite.is_of_actions() && suite.head_branch.as_ref().is_some_and(|it| *it != pull.branch);

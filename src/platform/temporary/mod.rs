@@ -59,11 +59,6 @@ impl Client {
             return Err(RequestError::new(Class::Permanent, cause, "upload a new patch set, with fewer jobs"));
         }
         results.reported.sort_by_key(|reported| reported.id);
-        // Of the tries at one check, the last counts.
-        let mut seen = std::collections::HashSet::new();
-        results.reported.reverse();
-        results.reported.retain(|reported| seen.insert((reported.name.clone(), reported.origin.clone())));
-        results.reported.reverse();
         Ok(results)
     }
 

@@ -58,7 +58,9 @@ impl World {
             self.lack_of_work().or_else(|| self.lack_of_comment()).or_else(|| self.lack_of_cancel())
         {
             self.blame(rule, detail);
-        } else if shows_failure && !has_vanished && !is_rejected && !self.is_hidden() {
+        } else if !self.branches.is_empty() || self.pulls.iter().any(|pull| pull.is_open) {
+            self.blame("nothing is left behind", format!("the mirror still has {:?}", self.branches));
+        } else if shows_failure && !has_vanished && !is_rejected && !self.has_stopped_pull() && !self.is_hidden() {
             self.blame("a retry leaves no failure", "one is still shown".into());
         } else if shows_failure && self.gerrit.status == Status::Deleted && self.hears_of_closing() {
             self.blame("a deleted change is no fault", "a failure is shown".into());

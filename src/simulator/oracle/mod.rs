@@ -82,7 +82,7 @@ impl World {
         if call.is_gerrits() {
             self.excuse_vote(span);
         }
-        if matches!(call, Call::Look | Call::LookToVote | Call::Dispatch) {
+        if matches!(call, Call::Look | Call::LookToVote | Call::MakeBranch | Call::Dispatch) {
             self.record.start_excused_until = self.record.start_excused_until.max(self.now + span);
         }
     }
@@ -228,6 +228,13 @@ impl World {
         }
     }
 
+    /// A branch alone can start workflows.
+    pub fn judge_branch(&mut self, order: Order) {
+        if let Some(rule) = self.objection_to(order) {
+            self.blame(rule, format!("a branch was made for {order:?}"));
+        }
+    }
+
     fn objection_to(&self, order: Order) -> Option<&'static str> {
         let gerrit = &self.gerrit;
         let is_old = |since: Millis| self.now > since.max(self.record.start_excused_until) + START_LAG;
@@ -302,7 +309,7 @@ impl World {
     fn second_tries(&self, order: Order) -> usize {
         let record = &self.record;
         let shares_name = self.sources.iter().filter(|source| source.repo == order.source.repo).count() > 1;
-        record.retries * usize::from(record.has_lost_track)
+        record.retries * usize::from(record.has_lost_track || self.has_stopped_pull())
             + record.abandoned_searches()
             // The run is not listed yet when the worker is back.
             + record.crashes.min(1) * record.late_starts

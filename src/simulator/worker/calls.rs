@@ -91,7 +91,7 @@ fn platforms_error(world: &World, repo: Repo, call: Call) -> Option<Error> {
         let is_read_only = world.suffers(Outage::ReadOnly(repo));
         let is_refused = match call {
             Call::Dispatch => is_gone || is_read_only || world.suffers(Outage::NoBranch(repo)),
-            Call::Cancel => is_gone || is_read_only,
+            Call::Cancel | Call::MakeBranch => is_gone || is_read_only,
             Call::Search => is_gone,
             _ => false,
         };

@@ -15,19 +15,22 @@ use crate::problem::Problem;
 use crate::simulator::story::{Call, Outage};
 use crate::simulator::world::{MINUTE, Millis, SECOND};
 
-const TIMING: Timing = Timing { poll_interval: Duration::from_secs(30), deadline: Duration::from_hours(6) };
+pub const TIMING: Timing = Timing { poll_interval: Duration::from_secs(30), deadline: Duration::from_hours(6) };
 const PATIENCE: Millis = 20 * MINUTE;
 const WAITING: Waiting =
     Waiting { for_replication: Duration::from_secs(20), give_up_after: Duration::from_millis(PATIENCE as u64) };
 const STALLS_AFTER: Millis = 5 * MINUTE;
 
-type Outcome = Result<(), Error>;
+pub type Outcome = Result<(), Error>;
 
 impl Handle {
     pub(super) async fn run_job(self, job: Job) {
         let outcome = match &job {
             Job::Admit(event) => self.admit(*event).await,
             Job::Discover(event, source) => self.discover(*event, source).await,
+            Job::Start(id) if self.is_pull(*id) => self.open_pull(*id).await,
+            Job::Poll(id) if self.is_pull(*id) => self.poll_pull(*id).await,
+            Job::Tidy(id) => self.tidy(*id).await,
             Job::Start(id) => self.start(*id).await,
             Job::Poll(id) => self.follow(*id).await,
             Job::Cancel(id) => self.cancel(*id).await,
@@ -161,11 +164,11 @@ impl Handle {
         Ok(())
     }
 
-    fn attempt(&self, id: AttemptId) -> Option<Attempt> {
+    pub(super) fn attempt(&self, id: AttemptId) -> Option<Attempt> {
         self.with(|site| site.state.attempt(id).map(|(_, attempt)| attempt.clone()))
     }
 
-    fn is_in(&self, id: AttemptId, state: AttemptState) -> bool {
+    pub(super) fn is_in(&self, id: AttemptId, state: AttemptState) -> bool {
         self.with(|site| site.state.attempt(id).is_some_and(|(_, attempt)| attempt.state == state))
     }
 
@@ -185,6 +188,15 @@ impl Handle {
         if self.is_in(attempt.id, AttemptState::Unsure) { outcome } else { Ok(()) }
     }
 
+    pub(super) async fn look_if_due(&self, id: AttemptId) -> Outcome {
+        if self
+            .with(|site| site.state.attempt(id).is_some_and(|(request, _)| site.state.needs_look(request, site.now())))
+        {
+            self.commit(Input::Looked(self.look_to_start().await?)).await;
+        }
+        Ok(())
+    }
+
     async fn start(&self, id: AttemptId) -> Outcome {
         if let Some(attempt) = self.attempt(id).filter(|attempt| attempt.state == AttemptState::Unsure) {
             if self.with(|site| site.now()) < attempt.due {
@@ -195,11 +207,7 @@ impl Handle {
         if !self.is_in(id, AttemptState::Waiting) {
             return Ok(());
         }
-        if self
-            .with(|site| site.state.attempt(id).is_some_and(|(request, _)| site.state.needs_look(request, site.now())))
-        {
-            self.commit(Input::Looked(self.look_to_start().await?)).await;
-        }
+        self.look_if_due(id).await?;
         self.commit(Input::Sending(id)).await;
         let order =
             self.with(|site| site.state.attempt(id).map(|(request, attempt)| translate::order(request, attempt)));

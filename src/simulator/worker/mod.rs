@@ -4,6 +4,7 @@
 
 mod calls;
 mod handlers;
+mod pulls;
 mod queue;
 mod translate;
 

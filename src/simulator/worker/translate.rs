@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
+use super::pulls;
 use crate::domain::attempt::Attempt;
 use crate::domain::change::{ChangeState, ChangeStatus, Policy};
 use crate::domain::comments::{Answer, Topic};
@@ -14,6 +15,7 @@ use crate::domain::lookup::{
     ChangeFacts, ChangeLookup, Dispatch, ListedRun, Listing, Look, PatchsetFacts, Progress, Replication, RunLink,
     RunStatus,
 };
+use crate::domain::pull_request;
 use crate::domain::repo::{self, Host, Platform};
 use crate::domain::request::Request;
 use crate::domain::route::{self, Awaited, Route};
@@ -109,7 +111,7 @@ pub fn arrival(world: &World, id: EventId, delivery: &Delivery) -> Input {
         Happening::Said(words) => notice.set_comment(Some(format!("Patch Set {number}:\n\n{}", words.text()))),
         Happening::Pressed(button) => {
             notice.digest = at as u32;
-            action = Some(Trigger::of_action(self::action(button)));
+            action = Some(Trigger::of_action(self::action(world, button)));
         }
         _ => {}
     }
@@ -123,8 +125,12 @@ pub fn arrival(world: &World, id: EventId, delivery: &Delivery) -> Input {
     Input::Arrived { id, origin, notice: Box::new(notice), trigger }
 }
 
-fn action(button: Button) -> Action {
-    let target = |file: File| Target { workflow: Some(file.name(Repo::First)), repository: None };
+fn action(world: &World, button: Button) -> Action {
+    let name = |file| match file {
+        File::Verify if world.has(Setting::ByPullRequest) => pull_request::name(platform(world, Repo::First)).into(),
+        _ => file.name(Repo::First),
+    };
+    let target = |file: File| Target { workflow: Some(name(file)), repository: None };
     match button {
         Button::RerunFailed => Action::Rerun(Target::default()),
         Button::Rerun(file) => Action::Rerun(target(file)),
@@ -228,8 +234,12 @@ pub fn admission(
     })
 }
 
+fn platform(world: &World, repo: Repo) -> Platform {
+    if world.server(repo) == Server::GitLab { Platform::GitLab } else { Platform::GitHub }
+}
+
 fn route(world: &World, source: Source, notice: &Notice) -> Route {
-    let platform = if world.server(source.mirror) == Server::GitLab { Platform::GitLab } else { Platform::GitHub };
+    let platform = platform(world, source.mirror);
     let host = Host { section: platform.to_string(), platform, port: None };
     let mirror = repo::Repo { host, path: format!("{:?}", source.mirror) };
     let (branch, commit) = (notice.branch.clone(), notice.revision.clone());
@@ -237,8 +247,10 @@ fn route(world: &World, source: Source, notice: &Notice) -> Route {
         Hook::ChangeMerged => Awaited::InBranch { branch: branch.clone(), commit },
         _ => Awaited::Ref { name: "the patch set".into(), commit },
     };
+    let has_pull = source.repo == Repo::First && world.has(Setting::ByPullRequest);
+    let pull_request = has_pull.then(|| Box::new(pulls::plan(world, mirror.clone())));
     let source = route::Source { mirror, required: (source.repo == Repo::Required).then(|| "Required".into()) };
-    Route { source, branch, awaited: Some(awaited), delay: span(world.replication_delay()), pull_request: None }
+    Route { source, branch, awaited: Some(awaited), delay: span(world.replication_delay()), pull_request }
 }
 
 pub fn place(source: &route::Source) -> Source {
@@ -248,7 +260,8 @@ pub fn place(source: &route::Source) -> Source {
 
 pub fn workflow(choice: &Choice) -> (Repo, File) {
     let repo = place(&choice.source).repo;
-    (repo, File::ALL.into_iter().find(|file| file.name(repo) == choice.file).unwrap())
+    // A pull request has no file.
+    (repo, File::ALL.into_iter().find(|file| file.name(repo) == choice.file).unwrap_or(File::Verify))
 }
 
 fn cause(notice: &Notice) -> Cause {
@@ -341,8 +354,7 @@ pub fn progress(world: &mut World, id: u64) -> Option<Progress> {
 }
 
 pub fn webhook(world: &World, id: usize, has_ended: bool) -> Input {
-    let is_gitlabs = world.server(world.runs[id].order.source.repo) == Server::GitLab;
-    let platform = if is_gitlabs { Platform::GitLab } else { Platform::GitHub };
+    let platform = platform(world, world.runs[id].order.source.repo);
     Input::RunHint(RunHint { platform, run: id as u64, has_ended })
 }
 

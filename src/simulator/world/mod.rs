@@ -2,8 +2,9 @@
 
 pub mod gerrit;
 pub mod platforms;
+pub mod pulls;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use gerrit::{Comment, Event, Gerrit, Happening, Status, Subject};
 use platforms::{Run, Source};
@@ -40,6 +41,9 @@ pub struct World {
     pub deliveries: Vec<Delivery>,
     event_delays: VecDeque<Millis>,
     pub runs: Vec<Run>,
+    /// Those that we have made.
+    pub branches: BTreeSet<String>,
+    pub pulls: Vec<pulls::Pull>,
     fates: VecDeque<(Ending, i64)>,
     decoys: VecDeque<(Likeness, Ending)>,
     are_files_fixed: bool,
@@ -61,6 +65,8 @@ impl World {
             deliveries: Vec::new(),
             event_delays: VecDeque::new(),
             runs: Vec::new(),
+            branches: BTreeSet::new(),
+            pulls: Vec::new(),
             fates: VecDeque::new(),
             decoys: VecDeque::new(),
             are_files_fixed: false,

@@ -1,25 +1,42 @@
 //! Which run a platform's webhook is about. Any other kind of event gives `None`.
+//!
+//! What we have not dispatched may be a check of a temporary pull request, which is known by its commit.
 
 use serde::Deserialize;
 
 use crate::domain::decide::RunHint;
+use crate::domain::pull_request::hint_key;
 use crate::domain::repo::Platform;
 
+/// A workflow run, a check run or a pipeline.
 #[derive(Deserialize)]
 struct Run {
     id: u64,
     status: Option<String>,
+    #[serde(alias = "source")]
+    event: Option<String>,
+    #[serde(alias = "sha")]
+    head_sha: Option<String>,
 }
 
-/// A `workflow_run` event, as JSON or as the form that GitHub sends by default.
+/// A `workflow_run`, `check_run` or `status` event, as JSON or as the form that GitHub sends by default.
 pub fn of_github(body: &[u8]) -> serde_json::Result<Option<RunHint>> {
     #[derive(Deserialize)]
     struct Event {
         workflow_run: Option<Run>,
+        check_run: Option<Run>,
+        sha: Option<String>,
+        state: Option<String>,
     }
     let form = body.starts_with(b"payload=").then(|| url::form_urlencoded::parse(body).next()).flatten();
     let event: Event = serde_json::from_slice(form.as_ref().map_or(body, |(_, json)| json.as_bytes()))?;
-    Ok(event.workflow_run.map(|run| hint(Platform::GitHub, &run, &["completed"])))
+    let (platform, ends) = (Platform::GitHub, ["completed"]);
+    Ok(match event {
+        Event { workflow_run: Some(run), .. } => of_run(platform, &run, "workflow_dispatch", &ends),
+        Event { check_run: Some(run), .. } => of_commit(platform, run.head_sha.as_deref(), run.has_ended(&ends)),
+        Event { state: Some(state), sha, .. } => of_commit(platform, sha.as_deref(), state != "pending"),
+        _ => None,
+    })
 }
 
 /// A pipeline event.
@@ -36,11 +53,26 @@ pub fn of_gitlab(body: &[u8]) -> serde_json::Result<Option<RunHint>> {
         return Ok(None);
     }
     let run = serde_json::from_slice::<Event>(body)?.object_attributes;
-    Ok(Some(hint(Platform::GitLab, &run, &["success", "failed", "canceled", "skipped", "manual"])))
+    Ok(of_run(Platform::GitLab, &run, "api", &["success", "failed", "canceled", "skipped", "manual"]))
 }
 
-fn hint(platform: Platform, run: &Run, ends: &[&str]) -> RunHint {
-    RunHint { platform, run: run.id, has_ended: run.status.as_deref().is_some_and(|status| ends.contains(&status)) }
+impl Run {
+    fn has_ended(&self, ends: &[&str]) -> bool {
+        self.status.as_deref().is_some_and(|status| ends.contains(&status))
+    }
+}
+
+/// `dispatch` is the platform's word for how we start a run.
+fn of_run(platform: Platform, run: &Run, dispatch: &str, ends: &[&str]) -> Option<RunHint> {
+    if run.event.as_ref().is_some_and(|event| event != dispatch) {
+        return of_commit(platform, run.head_sha.as_deref(), run.has_ended(ends));
+    }
+    Some(RunHint { platform, run: run.id, has_ended: run.has_ended(ends) })
+}
+
+fn of_commit(platform: Platform, commit: Option<&str>, has_ended: bool) -> Option<RunHint> {
+    let commit = commit.filter(|_| has_ended)?.parse().ok()?;
+    Some(RunHint { platform, run: hint_key(&commit), has_ended })
 }
 
 #[cfg(test)]

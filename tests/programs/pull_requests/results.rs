@@ -5,6 +5,7 @@ use serde_json::json;
 use super::{PLATFORMS, await_polls, await_tidiness, opened};
 use crate::checks::{checks, states};
 use crate::support::site::{GITLAB_REPO, REPO, Site};
+use crate::support::webhook::{LISTEN, Listener, SECRET, signature};
 
 fn summary(site: &Site) -> String {
     site.world.await_review("CI results")["message"].as_str().unwrap().to_owned()
@@ -159,6 +160,39 @@ fn a_build_that_was_going_at_the_recheck_does_not_count_when_it_ends() {
         site.world.report_status(&second, "travis", "failure");
         site.await_vote(change, -1);
         assert_eq!(site.world.votes(), [-1]);
+    }
+}
+
+#[test]
+fn an_older_build_that_ends_last_does_not_hide_the_newer_one() {
+    let (site, change, first) = opened(REPO, "expect = travis");
+    site.world.report_status(&first, "travis", "pending");
+    site.comment(change, "recheck").by_gerrit();
+    let second = site.world.await_pull(2);
+    {
+        let ci = &mut site.world.state().pull_ci;
+        ci.status(&second, "travis", "failure");
+        ci.status(&first, "travis", "success");
+    }
+    site.await_vote(change, -1);
+}
+
+#[test]
+fn a_webhook_about_the_commit_brings_the_vote_without_polling() {
+    for repo in PLATFORMS {
+        let (site, change, pull) =
+            opened(repo, &format!("expect = travis\nquiet_period = 1h\n[report]\npoll_interval = 1h\n{LISTEN}"));
+        site.world.report_status(&pull, "travis", "success");
+        let reply = if repo == REPO {
+            let body = json!({"sha": pull.head, "state": "success", "context": "travis"}).to_string();
+            Listener::of(&site).post("/github", &signature(SECRET, &body), &body)
+        } else {
+            let pipeline = json!({"id": 5, "sha": pull.head, "source": "external", "status": "success"});
+            let body = json!({"object_kind": "pipeline", "object_attributes": pipeline}).to_string();
+            Listener::of(&site).post("/gitlab", &format!("X-Gitlab-Token: {SECRET}"), &body)
+        };
+        assert_eq!(reply.status, 202);
+        site.await_vote(change, 1);
     }
 }
 
