@@ -38,7 +38,8 @@ pub struct History {
     pub branch: String,
     pub status: Status,
     pub owner: Identity,
-    pub updated: String,
+    #[serde(default)]
+    pub meta_rev_id: String,
     pub cherry_pick_of_change: Option<ChangeNumber>,
     #[serde(default)]
     pub is_private: bool,

@@ -66,6 +66,12 @@ pub struct NewCommit<'a> {
     pub message: String,
 }
 
+impl<'a> Link<'a> {
+    pub fn as_new(&self) -> Option<&NewCommit<'a>> {
+        if let Self::Make(new) = self { Some(new) } else { None }
+    }
+}
+
 pub fn plan<'a>(wanted: &Wanted<'a>) -> Result<Vec<Link<'a>>, Obstacle> {
     let groups = groups(wanted)?;
     let paired = pair(&groups, wanted);

@@ -32,7 +32,8 @@ pub struct Known {
     pub vote: Option<i8>,
     pub comments: u32,
     pub unresolved: u32,
-    pub updated: String,
+    /// It changes with every update.
+    pub version: String,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +59,7 @@ pub struct Ownership<'a> {
     pub us: &'a Identity,
     /// The trailer's key, and the pull request's address.
     pub link: (&'a str, &'a str),
+    pub base_branch: &'a str,
     /// Those that our comment lists.
     pub recorded: &'a [ChangeNumber],
     /// What bots have written on the pull request, where github2gerrit lists its Change-Ids.
@@ -67,21 +69,18 @@ pub struct Ownership<'a> {
 impl Ownership<'_> {
     /// A trailer alone proves nothing: cherry-picks inherit it, and anyone can type it.
     pub fn covers(&self, change: &History) -> bool {
-        if self.recorded.contains(&change.number) {
-            return true;
-        }
-        let first = change.revisions.values().min_by_key(|upload| upload.patchset);
         let (key, url) = self.link;
-        let is_linked = |upload: &Upload| trailer(&upload.commit.message, key).is_some_and(|it| it.eq_ignore_ascii_case(url));
+        let is_linked =
+            |upload: &Upload| trailer(&upload.commit.message, key).is_some_and(|it| it.eq_ignore_ascii_case(url));
         let is_cherry_pick = change.cherry_pick_of_change.is_some_and(|source| source != change.number);
-        first.is_some_and(is_linked) && !is_cherry_pick
+        let is_importers = change.owner.id == self.us.id || self.is_github2gerrits(change);
+        self.recorded.contains(&change.number) || (is_importers && !is_cherry_pick && change.revisions.values().any(is_linked))
     }
 
-    /// For a change that [`Self::covers`]. Someone's own cherry-pick also has the Change-Id, but is on another branch.
-    pub fn is_importers(&self, change: &History, base_branch: &str) -> bool {
+    fn is_github2gerrits(&self, change: &History) -> bool {
         let lists_it = |text: &&str| text.contains("<!-- github2gerrit:change-id-map") && text.contains(&change.change_id);
-        let is_vouched_for = change.owner.tags.iter().any(|tag| tag == "SERVICE_USER") || self.said_by_bots.iter().any(lists_it);
-        self.recorded.contains(&change.number) || change.owner.id == self.us.id || (is_vouched_for && change.branch == base_branch)
+        let is_a_services = change.owner.tags.iter().any(|tag| tag == "SERVICE_USER");
+        change.branch == self.base_branch && (is_a_services || self.said_by_bots.iter().any(lists_it))
     }
 }
 
@@ -128,7 +127,7 @@ impl Known {
             rest_id: change.rest_id,
             change_id: change.change_id,
             branch: change.branch,
-            updated: change.updated,
+            version: change.meta_rev_id,
         })
     }
 
@@ -183,7 +182,7 @@ impl Known {
             vote: Some(0),
             comments: 0,
             unresolved: 0,
-            updated: String::new(),
+            version: String::new(),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Why a pull request is not in Gerrit as it stands, in a contributor's words and with the next step.
 
+use super::outcome::State;
 use crate::domain::event::{ChangeNumber, Revision};
 use crate::report::markdown::code;
 
@@ -76,12 +77,11 @@ const REJECTIONS: [(&str, &str, &str, Option<&str>); 7] = [
 ];
 
 impl Obstacle {
-    /// A word for programs.
-    pub fn state(&self) -> &'static str {
+    pub fn state(&self) -> State {
         match self {
-            Self::AwaitsApproval(_) => "awaiting_approval",
-            Self::TakenOver { .. } | Self::Moved { .. } | Self::Deleted => "held",
-            _ => "refused",
+            Self::AwaitsApproval(_) => State::AwaitingApproval,
+            Self::TakenOver { .. } | Self::Moved { .. } | Self::Deleted => State::Held,
+            _ => State::Refused,
         }
     }
 

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::message::Stamp;
+use super::obstacle::Obstacle;
+use super::plan::Facts;
 use crate::domain::event::{ChangeNumber, Revision};
 
 const START: &str = "<!-- g2p:import ";
@@ -30,6 +32,19 @@ impl Record {
     pub fn of_comment(text: &str) -> Option<Self> {
         let (json, _) = text.strip_prefix(START)?.split_once(END)?;
         serde_json::from_str(json).ok()
+    }
+
+    /// What to remember once nothing more can be done.
+    pub fn after(facts: &Facts, obstacle: Option<&Obstacle>) -> Self {
+        let old = facts.record.cloned().unwrap_or_default();
+        let is_undone = matches!(obstacle, Some(Obstacle::Forbidden { .. }));
+        Self {
+            changes: facts.changes.iter().map(|change| change.number).collect(),
+            closed: if is_undone { old.closed } else { !facts.is_open && !facts.changes.is_empty() },
+            draft: if facts.is_open && !is_undone { facts.is_draft } else { old.draft },
+            matched: if facts.is_open && obstacle.is_none() { Some(facts.stamp.clone()) } else { old.matched },
+            too_large: (obstacle == Some(&Obstacle::TooLarge)).then(|| facts.stamp.commit.clone()),
+        }
     }
 
     pub fn first_line(&self) -> String {

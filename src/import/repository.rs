@@ -56,8 +56,12 @@ impl<'a> Repository<'a> {
         Ok(repository)
     }
 
-    /// Without this, or if git finds it damaged, the next import begins with an empty repository.
-    pub async fn close(self) -> Result<(), RequestError> {
+    /// Without this, the next import begins with an empty repository. So it does if git finds it damaged after a fault.
+    pub async fn close(self, has_failed: bool) -> Result<(), RequestError> {
+        if has_failed {
+            self.git(&["fsck", "--connectivity-only", "--no-dangling"]).within(HOUR).text().await?;
+            self.git(&["prune"]).within(HOUR).text().await?;
+        }
         self.git(&["gc", "--auto", "--quiet"]).within(HOUR).text().await?;
         self.slot.end_writing(MAX_CACHE_BYTES)
     }
