@@ -211,6 +211,17 @@ pub fn webhook(bytes: &[u8]) {
     }
 }
 
+pub fn gitreview(bytes: &[u8]) {
+    crate::import::gitreview::assert_sound(bytes);
+}
+
+/// The title, and below it the description.
+pub fn pull_request_text(bytes: &[u8]) {
+    let written = text::utf8_or_latin1(bytes);
+    let (title, description) = written.split_once('\n').unwrap_or((&written, ""));
+    crate::import::message::assert_harmless(title, description);
+}
+
 fn names_a_line(problem: &Problem, saved: &str) {
     let mut parts = problem.message.split(':');
     let (file, line) = (parts.next(), parts.next().and_then(|line| line.parse().ok()));

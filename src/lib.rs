@@ -11,6 +11,7 @@ pub mod fuzz;
 mod gerrit;
 mod handlers;
 mod http;
+mod import;
 mod lint;
 mod logging;
 mod loopback;

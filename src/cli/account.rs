@@ -38,13 +38,16 @@ pub struct Args {
     /// The label to vote on [default: the ini file's, else Verified]
     #[arg(long, value_name = "NAME")]
     label: Option<String>,
+    /// An address to give the account, which it needs for importing pull requests
+    #[arg(long, value_name = "ADDRESS")]
+    email: Option<String>,
     /// Show what would be done, and change nothing
     #[arg(long)]
     dry_run: bool,
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
-    let (wanted, http) = (Wanted::read(paths, args.username, args.label)?, Http::default());
+    let (wanted, http) = (Wanted::read(paths, args.username, args.label, args.email)?, Http::default());
     let gerrit = find_gerrit(&http, &wanted, paths)?;
     let admin = Account { password: SecretSource::Inline(password_of(&args.admin)?), username: args.admin };
     block_on(async {

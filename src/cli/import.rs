@@ -131,7 +131,8 @@ async fn mirror_at(link: &PageLink, config: &Config, gerrit: &Gerrit<'_>) -> Res
                 && link.pull.is_none_or(|(platform, _)| platform == it.repo.host.platform)
         }));
     }
-    let rank = |it: &Watched| (it.repo.path.len(), link.server.host_str() == Some(&it.repo.host.section), it.settings.is_on);
+    let rank =
+        |it: &Watched| (it.repo.path.len(), link.server.host_str() == Some(&it.repo.host.section), it.settings.is_on);
     found.into_iter().max_by_key(rank).ok_or_else(|| {
         let message = format!("{} is the mirror of no project that our account can see", link.path);
         Problem::usage(message, "check the link, and replication.config")
@@ -184,9 +185,17 @@ async fn import(args: &Args, tools: Tools<'_>, watched: &Watched) -> Result<Exit
     Ok(Exit::failed_if(has_failed))
 }
 
-fn as_json(args: &Args, watched: &Watched, number: u64, result: &Result<Option<Outcome>, Problem>, notes: &Notes) -> Value {
+fn as_json(
+    args: &Args,
+    watched: &Watched,
+    number: u64,
+    result: &Result<Option<Outcome>, Problem>,
+    notes: &Notes,
+) -> Value {
     let outcome = result.as_ref().ok().and_then(Option::as_ref);
-    let with_level = |wanted: fn(&Level) -> bool| notes.iter().filter(|(level, _)| wanted(level)).map(|(_, text)| text).collect::<Vec<_>>();
+    let with_level = |wanted: fn(&Level) -> bool| {
+        notes.iter().filter(|(level, _)| wanted(level)).map(|(_, text)| text).collect::<Vec<_>>()
+    };
     json!({
         "project": watched.project,
         "repository": watched.repo.to_string(),

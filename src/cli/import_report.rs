@@ -27,7 +27,7 @@ impl ImportReport {
     pub fn json(&self) -> Value {
         let ImportRow { key, due, journal } = &self.0;
         let outcome = journal.outcome.as_ref();
-        let note = |entry: &Entry| json!({"at": entry.at.to_string(), "level": entry.level, "text": entry.text});
+        let note = |entry: &Entry| json!({"time": entry.at.to_string(), "level": entry.level, "message": entry.text});
         json!({
             "event": "import",
             "received": journal.entries.first().map(|entry| entry.at.to_string()),

@@ -12,6 +12,8 @@ mod event_report;
 mod generate;
 mod hand_off;
 pub mod hook;
+mod import;
+mod import_report;
 mod ingest;
 mod install;
 mod lint;
@@ -72,6 +74,7 @@ enum Command {
     CatchUp(catch_up::Args),
     Ingest(ingest::Args),
     Annotate(annotate::Args),
+    Import(import::Args),
     Worker(worker::Args),
     Migrate(migrate::Args),
     Lint(lint::Args),
@@ -117,6 +120,7 @@ pub fn run() -> Result<Exit, Problem> {
         Command::Ingest(args) => ingest::run(args, &paths),
         Command::Tied(args) => tied::run(args),
         Command::Annotate(args) => annotate::run(args, &paths),
+        Command::Import(args) => import::run(args, &paths),
         Command::Worker(args) => worker::run(args, &paths),
         Command::Migrate(args) => migrate::run(args, &paths),
         Command::Lint(args) => lint::run(args, &paths),

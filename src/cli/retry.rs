@@ -2,6 +2,7 @@
 
 use super::change::ChangeArg;
 use super::output;
+use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::domain::decide::Input;
 use crate::problem::{Exit, Problem};
@@ -22,6 +23,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
+    let imports = Config::load(paths).is_ok_and(|config| config.settings.imports.is_on_anywhere());
+    if imports && args.change.is_none() {
+        retry_imports(paths)?;
+    }
     let Some((store, _)) = ingest::current_store(paths)? else {
         output::line("nothing to retry");
         return Ok(Exit::Done);
@@ -41,7 +46,7 @@ pub fn run(args: Args, paths: &Paths) -> Result<Exit, Problem> {
         }
     }
     store.flush()?;
-    if count == 0 {
+    if count == 0 && !(imports && args.change.is_none()) {
         output::line("nothing to retry");
     }
     if store.has_work()? {
@@ -57,4 +62,12 @@ fn try_again(store: &Store, job: &QueuedJob, since: Time) -> Stored<bool> {
         (Status::Failed, Some(key)) => store.update(key, Input::Retry { since }).map(|_| true),
         _ => store.hurry(job.id, clock::now()),
     }
+}
+
+fn retry_imports(paths: &Paths) -> Result<(), Problem> {
+    let store = Store::open(paths)?;
+    let waiting = store.due_imports(Time(i64::MAX))?;
+    waiting.iter().try_for_each(|key| store.want_import(key, clock::now()))?;
+    output::line(format!("the worker looks for pull requests, and again at {} that wait", waiting.len()));
+    wake::summon(paths)
 }

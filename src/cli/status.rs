@@ -63,6 +63,7 @@ fn print_text(health: &Health, is_read: bool) {
         output::line(format!("oldest wait: {}", spoken(Duration::from_secs(health.oldest_wait_seconds))));
     }
     health.sources.iter().for_each(|source| output::line(format!("source: {source}")));
+    health.imports.iter().for_each(|imports| output::line(format!("imports: {imports}")));
     for limit in &health.rate_limits {
         let facts = [
             limit.remaining.zip(limit.limit).map(|(remaining, limit)| format!("{remaining} of {limit} left")),

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::output;
+use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::config::stamp::Stamps;
 use crate::problem::{Exit, Problem};
@@ -69,7 +70,8 @@ fn become_new(program: &Path) -> Problem {
 
 fn finish_drain(paths: &Paths, relied_on: bool) -> Result<Exit, Problem> {
     let census = Store::open(paths)?.census()?;
-    if relied_on && !census.is_empty() {
+    let imports = || Config::load(paths).is_ok_and(|config| config.settings.imports.is_on_anywhere());
+    if relied_on && (!census.is_empty() || imports()) {
         wake::summon(paths)?;
     }
     let left: u32 = census.iter().filter(|row| row.is_undelivered()).map(|row| row.count).sum();

@@ -56,7 +56,7 @@ pub struct HostSettings {
     pub pass_as: PassAs,
     pub concurrency: usize,
     pub timeout: Duration,
-    api_url: Option<Url>,
+    pub api_url: Option<Url>,
     /// Empty: none.
     required_repo: Option<String>,
     starts_per_minute: Option<u32>,

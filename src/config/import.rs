@@ -149,7 +149,8 @@ mod tests {
 
     #[test]
     fn a_bad_value_names_its_line() {
-        for line in ["import = maybe", "import_as = rebase", "import_trusted = a b", "import_trailers = Change-Id: I1"] {
+        for line in ["import = maybe", "import_as = rebase", "import_trusted = a b", "import_trailers = Change-Id: I1"]
+        {
             let message = read(&format!("[project \"p\"]\n{line}")).unwrap_err().message;
             assert!(message.starts_with("g.ini:2: `import"), "{message}");
         }

@@ -3,6 +3,7 @@
 pub mod events;
 pub mod git;
 pub mod host;
+pub mod import;
 pub mod ini;
 mod interpolation;
 mod keys;

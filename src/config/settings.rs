@@ -8,6 +8,7 @@ use url::Url;
 
 use super::events::EventSettings;
 use super::host::HostSettings;
+use super::import::ImportRules;
 use super::ini::{Entry, Ini};
 use super::keys;
 use super::rules::ProjectRules;
@@ -30,6 +31,7 @@ pub struct Settings {
     pub dispatch: Dispatch,
     pub report: Report,
     pub projects: ProjectRules,
+    pub imports: ImportRules,
     pub store: Option<StoreSettings>,
     pub events: Option<EventSettings>,
     pub webhooks: Option<WebhookSettings>,
@@ -123,6 +125,7 @@ impl Settings {
                 findings: typed(ini.get("report", "findings"), boolean)?.unwrap_or(false),
             },
             projects: ProjectRules::read(ini)?,
+            imports: ImportRules::read(ini)?,
             store: StoreSettings::read(ini)?,
             events: EventSettings::read(ini)?,
             webhooks: WebhookSettings::read(ini)?,

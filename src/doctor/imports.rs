@@ -26,8 +26,12 @@ pub async fn check(config: &Config, paths: &Paths, scope: &Scope, out: &mut dyn 
 
 async fn check_git(out: &mut dyn Listener) {
     match git::version().await {
-        Ok(version) if version >= git::OLDEST_VERSION => out.on(TOPIC).ok(format!("git is {}.{}", version.0, version.1)),
-        Ok((major, minor)) => out.on(TOPIC).fail(format!("git {major}.{minor} is too old"), "install git 2.31 or later"),
+        Ok(version) if version >= git::OLDEST_VERSION => {
+            out.on(TOPIC).ok(format!("git is {}.{}", version.0, version.1))
+        }
+        Ok((major, minor)) => {
+            out.on(TOPIC).fail(format!("git {major}.{minor} is too old"), "install git 2.31 or later")
+        }
         Err(error) => out.on(TOPIC).problem(error),
     }
 }
@@ -58,7 +62,8 @@ async fn check_site(config: &Config, paths: &Paths, scope: &Scope, out: &mut dyn
     for one in &watched {
         match check_mirror(config, &clients, &gerrit, one, out).await {
             Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
-                out.on(TOPIC).skip(format!("{} and the rest: {}", one.repo, problem.message), "name the projects to check");
+                out.on(TOPIC)
+                    .skip(format!("{} and the rest: {}", one.repo, problem.message), "name the projects to check");
                 break;
             }
             Err(error) => out.on(TOPIC).trouble(&one.repo, error.problem),
@@ -78,7 +83,9 @@ async fn check_mirror(
     let (client, project) = (clients.of(&config.settings, &watched.repo.host)?, &watched.project);
     let ask = Ask { repo: &watched.repo.path, since: clock::now(), urgency: Urgency::Dispatch };
     let open = client.open_pull_requests(ask).await.map_err(|error| match error.class {
-        Class::Permanent => error.cured_by("check that it exists, and let the credential read and write its pull requests"),
+        Class::Permanent => {
+            error.cured_by("check that it exists, and let the credential read and write its pull requests")
+        }
         _ => error,
     })?;
     match gerrit.may_upload(project).await? {

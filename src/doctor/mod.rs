@@ -4,6 +4,7 @@ mod events;
 mod gerrit;
 mod gitlab;
 mod hooks;
+mod imports;
 mod machine;
 mod people;
 mod platforms;
@@ -131,4 +132,5 @@ pub async fn examine(paths: &Paths, projects: &[String], procfs: &Path, out: &mu
     pull_requests::check_settings(&config, &scope.projects, out);
     gerrit::check(&config, paths, &scope, out).await;
     platforms::check(&config, &scope, out).await;
+    imports::check(&config, paths, &scope, out).await;
 }

@@ -37,6 +37,7 @@ pub struct AccountInfo {
     pub inactive: bool,
     #[serde(default)]
     pub username: String,
+    pub email: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -111,6 +112,15 @@ impl<'a> Gerrit<'a> {
             )),
             created => created.map(drop),
         }
+    }
+
+    /// Gerrit sends no mail to confirm it.
+    pub async fn set_email(&self, account: u32, address: &str) -> Result<(), RequestError> {
+        let path = format!("accounts/{account}/emails/{}", segment(address));
+        if unless_missing(self.read::<Value>(&path).await)?.is_some() {
+            return self.request(Method::PUT, &format!("{path}/preferred"), &[], None, MINUTE).await.map(drop);
+        }
+        self.put::<Value>(&path, json!({"no_confirmation": true, "preferred": true})).await.map(drop)
     }
 
     /// With one member. Without an `owner`, the group's members manage it.

@@ -39,6 +39,9 @@ pub struct Change {
     #[serde(default)]
     pub work_in_progress: bool,
     pub submitted: Option<String>,
+    /// It changes with every update.
+    #[serde(default)]
+    pub meta_rev_id: String,
     #[serde(default)]
     pub revisions: HashMap<Revision, RevisionInfo>,
     #[serde(default)]

@@ -158,6 +158,17 @@ impl Gerrit<'_> {
         self.call::<Value>(&format!("changes/{rest_id}/reviewers"), &[], Some(body)).await.map(drop)
     }
 
+    pub async fn knows_reviewer(&self, name: &str) -> Result<bool, RequestError> {
+        let account = self.call::<Value>(&format!("accounts/{}", segment(name)), &[], None).await;
+        Ok(unless_missing(account)?.is_some() || self.group(name).await?.is_some())
+    }
+
+    /// To any branch at all. `false` if the project is hidden too.
+    pub async fn may_upload(&self, project: &str) -> Result<bool, RequestError> {
+        let access = self.call::<Value>("access/", &[("project", project)], None).await;
+        Ok(unless_missing(access)?.is_some_and(|access| access[project]["can_upload"] == true))
+    }
+
     /// Where git finds the project, with our username and password.
     pub fn git_access(&self, project: &str) -> Result<(Url, &str, Secret), Problem> {
         let account = self.account.ok_or_else(lacks_account)?;

@@ -5,6 +5,7 @@ pub mod admin;
 mod change;
 mod comments;
 mod groups;
+pub mod imports;
 mod remarks;
 mod rest;
 

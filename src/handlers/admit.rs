@@ -208,7 +208,10 @@ async fn trust(
     answer.error.clone().map_or(Ok(()), Err)?;
     let uploaders = uploaders(&task.state, &answer.look.found, notice);
     let mut uploader = !uploaders.is_empty();
-    for person in &uploaders {
+    // What an import uploads has passed the import's own test of trust.
+    let imports = setup.settings().imports.of(&notice.project)?.is_on;
+    let importer = setup.settings().username().filter(|_| imports);
+    for person in uploaders.iter().filter(|person| importer.is_none_or(|us| !person.is_named(us))) {
         uploader = uploader && people::is_trusted(setup, notice, person, names).await?;
     }
     let is_asked = !uploader && notice.hook == Hook::CommentAdded;

@@ -91,7 +91,8 @@ pub fn plan<'a>(wanted: &Wanted<'a>) -> Result<Vec<Link<'a>>, Obstacle> {
             _ => Link::Make(Box::new(new_commit(group, change.filter(|it| it.is_open()), text, &stamp, wanted))),
         });
     }
-    let is_kept = |change: &Known| links.iter().any(|link| matches!(link, Link::Keep(it) if it.number == change.number));
+    let is_kept =
+        |change: &Known| links.iter().any(|link| matches!(link, Link::Keep(it) if it.number == change.number));
     let touched = wanted.changes.iter().filter(|change| change.is_open() && !is_kept(change));
     reviewers_work(touched, wanted.branch).filter(|_| !wanted.may_overwrite).map_or(Ok(links), Err)
 }
@@ -189,7 +190,8 @@ fn new_commit<'a>(
 /// The same in every import of this commit, and never one that the contributor chose.
 fn new_change_id(commit: &Revision, wanted: &Wanted) -> String {
     let is_spent = |id: &String| wanted.spent_ids.contains(id) || wanted.changes.iter().any(|it| it.change_id == *id);
-    let id = |round: u32| format!("I{}", hash(&format!("{} {} {} {round}", wanted.url, wanted.branch, commit.as_str()), 40));
+    let id =
+        |round: u32| format!("I{}", hash(&format!("{} {} {} {round}", wanted.url, wanted.branch, commit.as_str()), 40));
     (0..).map(id).find(|id| !is_spent(id)).unwrap_or_default()
 }
 

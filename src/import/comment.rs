@@ -45,7 +45,9 @@ impl Comment<'_> {
         } else if has(Status::Abandoned) {
             format!("This {noun} is closed, as its review in Gerrit is. Reopening it here restores what was abandoned.")
         } else {
-            format!("This {noun} is merged in Gerrit, and so shows as closed here. Thank you! For more, open a new one.")
+            format!(
+                "This {noun} is merged in Gerrit, and so shows as closed here. Thank you! For more, open a new one."
+            )
         }
     }
 }
@@ -61,7 +63,8 @@ fn item(change: &Known, url: &str) -> String {
         Status::Abandoned => {
             let reason = change.last_turn.as_ref().filter(|turn| !turn.is_ours && !turn.reason.is_empty());
             let reason = reason.map(|turn| turn.reason.split_whitespace().collect::<Vec<_>>().join(" "));
-            sentences.push(reason.map_or("**abandoned**.".into(), |it| format!("**abandoned**, saying {}.", code(&it))));
+            sentences
+                .push(reason.map_or("**abandoned**.".into(), |it| format!("**abandoned**, saying {}.", code(&it))));
         }
         Status::Open => sentences.extend(progress(change, &url)),
     }

@@ -62,7 +62,8 @@ impl Remote {
             let cause = format!("git would reach {} without TLS", url.host_str().unwrap_or(url.scheme()));
             return Err(RequestError::new(Class::Setup, cause, "use an https address, or one on loopback"));
         }
-        let basic = |(user, password): (&str, Secret)| Secret::new(STANDARD.encode(format!("{user}:{}", password.expose())));
+        let basic =
+            |(user, password): (&str, Secret)| Secret::new(STANDARD.encode(format!("{user}:{}", password.expose())));
         Ok(Self { url, credential: login.map(basic) })
     }
 
@@ -130,7 +131,11 @@ impl Git {
     pub async fn text(self) -> Result<String, RequestError> {
         let name = self.name.clone();
         let output = self.run().await?;
-        if output.is_success { Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned()) } else { Err(output.error(&name)) }
+        if output.is_success {
+            Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+        } else {
+            Err(output.error(&name))
+        }
     }
 
     /// Git and all that it has started are killed when the time is up, or when this is dropped.
@@ -214,7 +219,8 @@ mod tests {
     fn a_server_that_never_answers_meets_the_time_limit() {
         let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let remote = Remote::new(format!("git://{}/r", server.local_addr().unwrap()).parse().unwrap(), None).unwrap();
-        let git = Git::new("/".as_ref(), &["ls-remote", remote.url()]).talking_to(&remote, &tempfile::tempfile().unwrap());
+        let git =
+            Git::new("/".as_ref(), &["ls-remote", remote.url()]).talking_to(&remote, &tempfile::tempfile().unwrap());
         let problem = block_on(async { Ok(git.within(Duration::from_secs(1)).text().await?) }).unwrap_err();
         assert_eq!(problem.message, "git ls-remote passes the limit of 1s");
     }

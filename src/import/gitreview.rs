@@ -119,7 +119,8 @@ mod tests {
     #[test]
     fn no_file_chooses_more_than_host_and_port() {
         let keys = ["host=", "project=", "port=", "scheme=", "[gerrit]", "[", ""];
-        let pieces = ["h", "p", "http", "127.0.0.1", "80", "/", "..", "@", ":", "?", "#", "%(host)s", "\"", " ", "é", "\0"];
+        let pieces =
+            ["h", "p", "http", "127.0.0.1", "80", "/", "..", "@", ":", "?", "#", "%(host)s", "\"", " ", "é", "\0"];
         let mut random = fastrand::Rng::with_seed(17);
         for _ in 0..5000 {
             let mut text = "[gerrit]\nhost=h\nproject=p\n".to_owned();

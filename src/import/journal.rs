@@ -59,7 +59,7 @@ pub async fn import(
     let (store, key) = (tools.store, watched.key(number));
     let import = Import::new(tools, watched, number, manner)?;
     let slot = Slot::take(tools.paths, &watched.project).await?;
-    let lease = |span| store.lease(tools.paths, &format!("import {}", watched.project), span);
+    let lease = |span| store.hold(tools.paths, &format!("import {}", watched.project), span);
     while !lease(LEASE)? {
         tokio::time::sleep(LEASE_POLL).await;
     }
@@ -108,7 +108,9 @@ impl Journal {
         let class = match result {
             Ok(outcome) => {
                 let old = self.outcome.replace(outcome.clone());
-                if let Some(why) = outcome.why.as_ref().filter(|_| old.as_ref().is_none_or(|old| old.why != outcome.why)) {
+                if let Some(why) =
+                    outcome.why.as_ref().filter(|_| old.as_ref().is_none_or(|old| old.why != outcome.why))
+                {
                     let level = if outcome.is_sites_fault { Level::Error } else { Level::Info };
                     self.note(level, &format!("{}: {why}", outcome.state.words()));
                     self.tries = 0;

@@ -74,11 +74,13 @@ impl Ownership<'_> {
             |upload: &Upload| trailer(&upload.commit.message, key).is_some_and(|it| it.eq_ignore_ascii_case(url));
         let is_cherry_pick = change.cherry_pick_of_change.is_some_and(|source| source != change.number);
         let is_importers = change.owner.id == self.us.id || self.is_github2gerrits(change);
-        self.recorded.contains(&change.number) || (is_importers && !is_cherry_pick && change.revisions.values().any(is_linked))
+        self.recorded.contains(&change.number)
+            || (is_importers && !is_cherry_pick && change.revisions.values().any(is_linked))
     }
 
     fn is_github2gerrits(&self, change: &History) -> bool {
-        let lists_it = |text: &&str| text.contains("<!-- github2gerrit:change-id-map") && text.contains(&change.change_id);
+        let lists_it =
+            |text: &&str| text.contains("<!-- github2gerrit:change-id-map") && text.contains(&change.change_id);
         let is_a_services = change.owner.tags.iter().any(|tag| tag == "SERVICE_USER");
         change.branch == self.base_branch && (is_a_services || self.said_by_bots.iter().any(lists_it))
     }

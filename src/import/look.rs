@@ -57,10 +57,12 @@ impl Import<'_> {
         let is_message = self.settings.message == MessageSource::PullRequest;
         let text = is_message.then(|| as_message(&pull.title, &pull.body)).flatten();
         let stamp = Stamp::new(head, is_message.then(|| text.as_deref().unwrap_or_default()));
-        let (comments, us) = tokio::try_join!(self.client.comments(self.ask(), self.number), self.gerrit.own_identity())?;
+        let (comments, us) =
+            tokio::try_join!(self.client.comments(self.ask(), self.number), self.gerrit.own_identity())?;
         let our_comment = self.our_comment(&comments).await?;
         let record = our_comment.as_ref().and_then(|comment| Record::of_comment(&comment.body));
-        let mut look = Look { pull, stamp, text, comments, our_comment, record, us, changes: Vec::new(), spent_ids: Vec::new() };
+        let mut look =
+            Look { pull, stamp, text, comments, our_comment, record, us, changes: Vec::new(), spent_ids: Vec::new() };
         self.read_changes(&mut look).await?;
         Ok(look)
     }
@@ -82,9 +84,11 @@ impl Import<'_> {
     /// The search only names candidates. Each is then read by its number, which no index can make stale.
     pub(super) async fn read_changes(&self, look: &mut Look) -> Result<(), RequestError> {
         let key = link_key(self.repo.host.platform);
-        let terms = format!("footer:{} OR topic:{}", quoted(&format!("{key}: {}", look.pull.url)), quoted(&self.topic()));
+        let terms =
+            format!("footer:{} OR topic:{}", quoted(&format!("{key}: {}", look.pull.url)), quoted(&self.topic()));
         let recorded = look.record.as_ref().map(|record| record.changes.clone()).unwrap_or_default();
-        let mut numbers: BTreeSet<_> = recorded.iter().copied().chain(look.changes.iter().map(|it| it.number)).collect();
+        let mut numbers: BTreeSet<_> =
+            recorded.iter().copied().chain(look.changes.iter().map(|it| it.number)).collect();
         numbers.extend(self.gerrit.search(self.project, &terms).await?.iter().map(|found| found.number));
 
         let by_bots = look.comments.iter().filter(|comment| comment.author.ends_with("[bot]"));

@@ -70,7 +70,8 @@ fn as_trailer(line: &str) -> Option<(&str, &str)> {
 fn is_reserved(line: &str) -> bool {
     let Some((key, value)) = as_trailer(line.trim_start()) else { return false };
     // Gerrit also takes a Change-Id in the form of a link.
-    RESERVED.iter().any(|it| it.eq_ignore_ascii_case(key)) || (key.eq_ignore_ascii_case("Link") && value.contains("id/I"))
+    RESERVED.iter().any(|it| it.eq_ignore_ascii_case(key))
+        || (key.eq_ignore_ascii_case("Link") && value.contains("id/I"))
 }
 
 /// What goes into one message.
@@ -94,7 +95,8 @@ impl Draft<'_> {
         let (mut paragraphs, mut trailers) = (Vec::new(), Vec::new());
         for text in &self.texts {
             let (prose, own) = take_apart(text);
-            let (kept, quoted): (Vec<_>, Vec<_>) = own.into_iter().partition(|it| self.is_trusted || self.is_credit(it));
+            let (kept, quoted): (Vec<_>, Vec<_>) =
+                own.into_iter().partition(|it| self.is_trusted || self.is_credit(it));
             paragraphs.push(if self.is_trusted { prose } else { quote_trailers(&prose) });
             paragraphs.push(quoted.iter().map(|line| format!("> {line}\n")).collect());
             trailers.extend(kept);
@@ -124,7 +126,8 @@ impl Draft<'_> {
             person.matches('<').count() == 1 && self.authors.iter().any(|author| address(author) == address(person))
         };
         as_trailer(line).is_some_and(|(key, person)| {
-            key.eq_ignore_ascii_case("Co-authored-by") || (key.eq_ignore_ascii_case("Signed-off-by") && is_author(person))
+            key.eq_ignore_ascii_case("Co-authored-by")
+                || (key.eq_ignore_ascii_case("Signed-off-by") && is_author(person))
         })
     }
 }
@@ -166,7 +169,8 @@ pub fn assert_harmless(title: &str, description: &str) {
     let stamp = Stamp::new("abcd".parse().unwrap(), Some(&text));
     for (texts, is_trusted) in [(vec![&*text], false), (vec![title, description], false), (vec![&*text], true)] {
         let (signed_in, authors) = (vec![description], vec!["A <a@h>".to_owned()]);
-        let draft = Draft { texts, signed_in, authors, is_trusted, trailers: Vec::new(), stamp: &stamp, change_id: "I1" };
+        let draft =
+            Draft { texts, signed_in, authors, is_trusted, trailers: Vec::new(), stamp: &stamp, change_id: "I1" };
         let message = draft.write();
         assert_eq!(message.lines().filter(|line| is_reserved(line)).count(), 2, "{message}");
         assert_eq!((trailer(&message, "Change-Id"), Stamp::of_message(&message)), (Some("I1"), Some(stamp.clone())));
@@ -218,20 +222,43 @@ mod tests {
 
     #[test]
     fn dependabots_data_is_left_out() {
-        let text = "Bump a\n\nBumps a.\n\n---\nupdated-dependencies:\n- dependency-name: a\n...\n\nSigned-off-by: D <d@h>";
+        let text =
+            "Bump a\n\nBumps a.\n\n---\nupdated-dependencies:\n- dependency-name: a\n...\n\nSigned-off-by: D <d@h>";
         assert_eq!(write(&[text], true), "Bump a\n\nBumps a.\n\nSigned-off-by: D <d@h>\n");
     }
 
     #[test]
     fn no_text_reaches_the_trailers() {
         let pieces = [
-            "\n", "\n\n", "\r", "\0", " ", "\u{202E}", "\u{85}", "Change-Id: I2", "Change-", "Id:", "Link: g/id/I2", "a",
-            "Reviewed-by: B <b@h>", "Signed-off-by: A <a@h>", "<b@h>", "Imported-Commit: ffff", "<!--", "-->", "```",
-            "<details>", "</details>", "---", "Draft:", "é",
+            "\n",
+            "\n\n",
+            "\r",
+            "\0",
+            " ",
+            "\u{202E}",
+            "\u{85}",
+            "Change-Id: I2",
+            "Change-",
+            "Id:",
+            "Link: g/id/I2",
+            "a",
+            "Reviewed-by: B <b@h>",
+            "Signed-off-by: A <a@h>",
+            "<b@h>",
+            "Imported-Commit: ffff",
+            "<!--",
+            "-->",
+            "```",
+            "<details>",
+            "</details>",
+            "---",
+            "Draft:",
+            "é",
         ];
         let mut random = fastrand::Rng::with_seed(16);
         for _ in 0..5000 {
-            let mut text = |most| (0..random.usize(..most)).map(|_| *random.choice(&pieces).unwrap()).collect::<String>();
+            let mut text =
+                |most| (0..random.usize(..most)).map(|_| *random.choice(&pieces).unwrap()).collect::<String>();
             assert_harmless(&text(4), &text(14));
         }
     }

@@ -41,7 +41,10 @@ use crate::store::{ImportKey, Store};
 pub enum Manner {
     /// Gives way to starting runs when the platform's allowance is low.
     Worker,
-    Command { is_dry: bool, may_overwrite: bool },
+    Command {
+        is_dry: bool,
+        may_overwrite: bool,
+    },
 }
 
 /// One of a project's mirrors, whose pull requests are imported.
@@ -94,7 +97,18 @@ impl<'a> Import<'a> {
         settings.username().ok_or_else(lacks_account)?;
         let (repo, label) = (&watched.repo, settings.report.vote.as_deref().unwrap_or("Verified"));
         let pace = settings.host(&repo.host)?.pace(&repo.host);
-        Ok(Self { store, gerrit, client, project: &watched.project, repo, number, settings: &watched.settings, label, pace, manner })
+        Ok(Self {
+            store,
+            gerrit,
+            client,
+            project: &watched.project,
+            repo,
+            number,
+            settings: &watched.settings,
+            label,
+            pace,
+            manner,
+        })
     }
 
     fn ask(&self) -> Ask<'_> {

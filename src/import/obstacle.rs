@@ -7,8 +7,14 @@ use crate::report::markdown::code;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Obstacle {
     AwaitsApproval(Revision),
-    TakenOver { change: ChangeNumber, by: String },
-    Moved { change: ChangeNumber, to: String },
+    TakenOver {
+        change: ChangeNumber,
+        by: String,
+    },
+    Moved {
+        change: ChangeNumber,
+        to: String,
+    },
     Deleted,
     AlreadyMerged(ChangeNumber),
     NoSuchBranch(String),
@@ -25,7 +31,10 @@ pub enum Obstacle {
     /// Gerrit refused the push, with these words.
     Rejected(String),
     /// Something other than a push was refused.
-    Forbidden { action: String, said: String },
+    Forbidden {
+        action: String,
+        said: String,
+    },
 }
 
 const ASK_THE_SITE: &str = "Nothing is wrong on your side: please tell a maintainer.";
@@ -38,12 +47,7 @@ const REJECTIONS: [(&str, &str, &str, Option<&str>); 7] = [
         "Run `git commit --amend --signoff`, or `git rebase --signoff` for several, and push again.",
         None,
     ),
-    (
-        "too large",
-        "A file is larger than Gerrit allows.",
-        "Take it out of the commits, and push again.",
-        None,
-    ),
+    ("too large", "A file is larger than Gerrit allows.", "Take it out of the commits, and push again.", None),
     (
         "invalid author",
         "The importing account may not upload commits by other authors.",
@@ -100,9 +104,10 @@ impl Obstacle {
                     ),
                 );
             }
-            Self::TakenOver { change, by } => {
-                (format!("{} has uploaded a patch set to change {change}, which is not overwritten.", code(by)), PUSH_DIRECTLY)
-            }
+            Self::TakenOver { change, by } => (
+                format!("{} has uploaded a patch set to change {change}, which is not overwritten.", code(by)),
+                PUSH_DIRECTLY,
+            ),
             Self::Moved { change, to } => (
                 format!("A reviewer has moved change {change} to {}.", code(to)),
                 "Rebase onto that branch, and make it the target here too.",
@@ -125,7 +130,8 @@ impl Obstacle {
             ),
             Self::TooManyCommits(most) => (format!("It has more than {most} commits."), "Squash some, and push again."),
             Self::TooMuchText => (
-                "Its description or a commit message passes the limit of 256 KiB, or all messages that of 8 MiB.".into(),
+                "Its description or a commit message passes the limit of 256 KiB, or all messages that of 8 MiB."
+                    .into(),
                 "Shorten them.",
             ),
             Self::TooLarge => ("Its commits pass the limit of 100 MiB.".into(), SPLIT),
@@ -144,9 +150,10 @@ impl Obstacle {
                     "If that is about your commits, mend them and push again. Otherwise please tell a maintainer.",
                 ),
             },
-            Self::Forbidden { action, said } => {
-                (format!("The importing account could not {action}: {}.", code(said)), "A maintainer can do that by hand.")
-            }
+            Self::Forbidden { action, said } => (
+                format!("The importing account could not {action}: {}.", code(said)),
+                "A maintainer can do that by hand.",
+            ),
         };
         (matter, next.to_owned())
     }
@@ -162,7 +169,14 @@ impl Obstacle {
 
     /// Whether it can go away with no news from the pull request or its changes.
     pub fn may_pass(&self) -> bool {
-        matches!(self, Self::AwaitsApproval(_) | Self::NoSuchBranch(_) | Self::TooSlow | Self::Rejected(_) | Self::Forbidden { .. })
+        matches!(
+            self,
+            Self::AwaitsApproval(_)
+                | Self::NoSuchBranch(_)
+                | Self::TooSlow
+                | Self::Rejected(_)
+                | Self::Forbidden { .. }
+        )
     }
 }
 

@@ -75,7 +75,13 @@ impl ImportedChange {
             Status::Merged => "merged",
             Status::Abandoned => "abandoned",
         };
-        Self { number: change.number, url, patchset: change.current, status: status.into(), version: change.version.clone() }
+        Self {
+            number: change.number,
+            url,
+            patchset: change.current,
+            status: status.into(),
+            version: change.version.clone(),
+        }
     }
 }
 
@@ -83,6 +89,12 @@ impl Outcome {
     pub(super) fn stopped_by(self, obstacle: &Obstacle) -> Self {
         let (matter, next) = obstacle.explain();
         let why = Problem::quoting(matter, obstacle.cure().map_or(next, String::from));
-        Self { state: obstacle.state(), why: Some(why), is_sites_fault: obstacle.cure().is_some(), may_pass: obstacle.may_pass(), ..self }
+        Self {
+            state: obstacle.state(),
+            why: Some(why),
+            is_sites_fault: obstacle.cure().is_some(),
+            may_pass: obstacle.may_pass(),
+            ..self
+        }
     }
 }

@@ -45,7 +45,8 @@ pub fn next_step(facts: &Facts) -> Step {
     }
     if let Some(top) = facts.top() {
         let needed = facts.chain_below(top);
-        let is_left_over = |change: &Known| change.is_open() && change.taken_by.is_none() && !needed.contains(&change.number);
+        let is_left_over =
+            |change: &Known| change.is_open() && change.taken_by.is_none() && !needed.contains(&change.number);
         let left_over = facts.numbers(is_left_over);
         return if left_over.is_empty() { Step::Rest } else { Step::Drop(left_over) };
     }

@@ -110,7 +110,11 @@ pub async fn sweep(store: &Store, gerrit: &Gerrit<'_>, watched: &[Watched]) -> R
 }
 
 /// Without a store: the open pull requests, and those that have an open change of ours.
-pub async fn all_numbers(client: &Client, gerrit: &Gerrit<'_>, watched: &Watched) -> Result<BTreeSet<u64>, RequestError> {
+pub async fn all_numbers(
+    client: &Client,
+    gerrit: &Gerrit<'_>,
+    watched: &Watched,
+) -> Result<BTreeSet<u64>, RequestError> {
     let ask = Ask { repo: &watched.repo.path, since: clock::now(), urgency: Urgency::Dispatch };
     let open = client.open_pull_requests(ask).await?;
     let mut numbers: BTreeSet<u64> = open.iter().filter(|it| !it.is_temporary()).map(|it| it.number).collect();

@@ -111,8 +111,21 @@ impl<'a> Repository<'a> {
             Err(_) if found.stderr.is_empty() => return Err(Obstacle::Unrelated.into()),
             Err(_) => return Err(found.error("git merge-base").into()),
         };
-        let (format, most) = ("--format=%H%n%T%n%P%n%an%n%ae%n%ad%n%ct%n%B", format!("--max-count={}", MAX_SQUASHED + 1));
-        let log = ["log", "-z", "--reverse", "--topo-order", "--date=raw", format, &most, head.as_str(), "--not", &self.base, "--"];
+        let (format, most) =
+            ("--format=%H%n%T%n%P%n%an%n%ae%n%ad%n%ct%n%B", format!("--max-count={}", MAX_SQUASHED + 1));
+        let log = [
+            "log",
+            "-z",
+            "--reverse",
+            "--topo-order",
+            "--date=raw",
+            format,
+            &most,
+            head.as_str(),
+            "--not",
+            &self.base,
+            "--",
+        ];
         let output = self.git(&log).run().await?;
         let records: Vec<_> = output.stdout.split(|&byte| byte == 0).filter(|record| !record.is_empty()).collect();
         if output.stdout.len() > MAX_OUTPUT_BYTES || records.iter().any(|record| record.len() > MAX_TEXT_BYTES) {
@@ -148,7 +161,8 @@ impl<'a> Repository<'a> {
             new.message
         );
         let id = self.git(&["hash-object", "-t", "commit", "-w", "--stdin"]).input(text).text().await?;
-        id.parse().map_err(|_| RequestError::new(Class::Temporary, format!("git gave `{id}` for a commit"), "check git"))
+        id.parse()
+            .map_err(|_| RequestError::new(Class::Temporary, format!("git gave `{id}` for a commit"), "check git"))
     }
 
     /// The options are all ours. `false` if Gerrit has it already, or has closed the change meanwhile.
@@ -163,7 +177,9 @@ impl<'a> Repository<'a> {
         }
         match rejection(&output) {
             Some(said) if said.contains("no new changes") || said.ends_with(" closed") => Ok(false),
-            Some(said) if !said.contains("internal") && !said.contains("failed to lock") => Err(Obstacle::Rejected(said).into()),
+            Some(said) if !said.contains("internal") && !said.contains("failed to lock") => {
+                Err(Obstacle::Rejected(said).into())
+            }
             _ => Err(output.error("pushing to Gerrit").into()),
         }
     }
@@ -195,7 +211,8 @@ impl<'a> Repository<'a> {
 }
 
 fn commit(record: &str) -> Option<Commit> {
-    let [id, tree, parents, name, email, date, committed, message] = record.splitn(8, '\n').collect::<Vec<_>>()[..] else {
+    let [id, tree, parents, name, email, date, committed, message] = record.splitn(8, '\n').collect::<Vec<_>>()[..]
+    else {
         return None;
     };
     let (seconds, zone) = date.split_once(' ')?;
@@ -223,7 +240,8 @@ fn rejection(output: &Output) -> Option<String> {
     let verdict = stdout.split_once("[remote rejected] (").and_then(|(_, rest)| rest.lines().next());
     let verdict = verdict.map(|it| it.strip_suffix(')').unwrap_or(it)).filter(|it| !it.starts_with("n/a"));
     let before_the_ref = || {
-        let says_why = |line: &&str| ["too large", "Contributor Agreement", "Upload denied"].iter().any(|it| line.contains(it));
+        let says_why =
+            |line: &&str| ["too large", "Contributor Agreement", "Upload denied"].iter().any(|it| line.contains(it));
         output.stderr.lines().find(says_why).map(|line| line.rsplit("error: ").next().unwrap_or(line))
     };
     verdict.or_else(before_the_ref).map(|said| said.trim().trim_end_matches('.').to_owned())

@@ -34,8 +34,20 @@ struct Variables {
 }
 
 const VARIABLES: [Variables; 2] = [
-    Variables { platform: Platform::GitHub, public_host: "github.com", token: "GITHUB_TOKEN", server: "GITHUB_SERVER_URL", api: "GITHUB_API_URL" },
-    Variables { platform: Platform::GitLab, public_host: "gitlab.com", token: "GITLAB_TOKEN", server: "CI_SERVER_URL", api: "CI_API_V4_URL" },
+    Variables {
+        platform: Platform::GitHub,
+        public_host: "github.com",
+        token: "GITHUB_TOKEN",
+        server: "GITHUB_SERVER_URL",
+        api: "GITHUB_API_URL",
+    },
+    Variables {
+        platform: Platform::GitLab,
+        public_host: "gitlab.com",
+        token: "GITLAB_TOKEN",
+        server: "CI_SERVER_URL",
+        api: "CI_API_V4_URL",
+    },
 ];
 
 fn variable(name: &str) -> Option<String> {
@@ -43,7 +55,8 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn address_in(name: &str) -> Result<Option<Url>, Problem> {
-    let parse = |value: String| web_address(&value).map_err(|hint| Problem::usage(format!("{name} is no address"), hint));
+    let parse =
+        |value: String| web_address(&value).map_err(|hint| Problem::usage(format!("{name} is no address"), hint));
     variable(name).map(parse).transpose()
 }
 
@@ -66,7 +79,8 @@ pub fn complete(settings: &mut Settings, link: &PageLink) -> Result<Repo, Proble
         return Err(Problem::usage(message, "give a link to that server"));
     }
     // A mistyped link must not take the token to some other server.
-    if !(settings.hosts.contains_key(&section) || server.is_some() || api.is_some() || section == variables.public_host) {
+    if !(settings.hosts.contains_key(&section) || server.is_some() || api.is_some() || section == variables.public_host)
+    {
         let message = format!("nothing says that {} is meant for {section}", variables.token);
         return Err(Problem::usage(message, format!("if it is, set {} to {}", variables.server, link.server)));
     }
@@ -87,7 +101,10 @@ fn variables_of(link: &PageLink, configured: Option<Platform>) -> Result<&'stati
     let told = link.pull.map(|(platform, _)| platform).or(configured).or(Platform::named_in(name));
     let fits = |it: &&Variables| told.map_or_else(|| variable(it.server).is_some(), |platform| platform == it.platform);
     VARIABLES.iter().find(fits).ok_or_else(|| {
-        Problem::usage(format!("nothing says whether {name} is GitHub or GitLab"), "set GITHUB_SERVER_URL or CI_SERVER_URL")
+        Problem::usage(
+            format!("nothing says whether {name} is GitHub or GitLab"),
+            "set GITHUB_SERVER_URL or CI_SERVER_URL",
+        )
     })
 }
 
@@ -101,7 +118,10 @@ pub async fn gitreview(named: Option<&Path>, client: &Client, repo: &Repo) -> Re
             return GitReview::parse(&bytes, file);
         } else if !file.exists() {
             let message = format!("neither the default branch of {repo} nor this folder has a {FILE}");
-            return Err(Problem::usage(message, "add one with `host` and `project`, and check that the token may read it"));
+            return Err(Problem::usage(
+                message,
+                "add one with `host` and `project`, and check that the token may read it",
+            ));
         }
     }
     let mut bytes = Vec::new();

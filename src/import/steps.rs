@@ -27,6 +27,11 @@ impl Import<'_> {
         if pull.is_temporary() {
             return Ok(self.outcome(&pull, &[], State::Ignored));
         }
+        // Only the pull request's own 404 means that there is nothing to try again.
+        self.bring_in_step(pull, slot, notes).await.map_err(|error| RequestError { status: None, ..error })
+    }
+
+    async fn bring_in_step(&self, pull: PullRequest, slot: &Slot, notes: &mut Notes) -> Result<Outcome, RequestError> {
         let mut look = self.look(pull).await?;
         let mut taken = Vec::new();
         let obstacle = loop {
@@ -37,7 +42,11 @@ impl Import<'_> {
             }
             if taken.contains(&step) {
                 let cause = "Gerrit does not show what we have just done";
-                return Err(RequestError::new(Class::Temporary, cause, "try again; if it stays so, reindex its changes"));
+                return Err(RequestError::new(
+                    Class::Temporary,
+                    cause,
+                    "try again; if it stays so, reindex its changes",
+                ));
             }
             match self.take(&step, &mut look, slot, notes).await {
                 Ok(()) if self.is_dry() => return Ok(self.outcome(&look.pull, &look.changes, State::Planned)),
@@ -90,7 +99,14 @@ impl Import<'_> {
         }
     }
 
-    async fn act(&self, look: &Look, numbers: &[ChangeNumber], action: &str, message: &str, notes: &mut Notes) -> Result<(), Stop> {
+    async fn act(
+        &self,
+        look: &Look,
+        numbers: &[ChangeNumber],
+        action: &str,
+        message: &str,
+        notes: &mut Notes,
+    ) -> Result<(), Stop> {
         for change in look.changes.iter().filter(|change| numbers.contains(&change.number)) {
             let what = match action {
                 "wip" => format!("mark change {} as work in progress", change.number),
@@ -123,7 +139,8 @@ impl Import<'_> {
             for reviewer in &self.settings.reviewers {
                 match self.gerrit.add_reviewer(&change.rest_id, reviewer).await {
                     Err(error) if error.class == Class::Permanent => {
-                        let text = format!("`{reviewer}` in `import_reviewers` is not added: {}", error.problem.message);
+                        let text =
+                            format!("`{reviewer}` in `import_reviewers` is not added: {}", error.problem.message);
                         notes.push((Level::Warning, text));
                     }
                     other => other?,
@@ -136,7 +153,8 @@ impl Import<'_> {
     async fn comment(&self, look: &Look, obstacle: Option<&Obstacle>, notes: &mut Notes) -> Result<(), RequestError> {
         let changes = look.changes.iter().map(|change| (change, self.gerrit.link(self.project, change.number)));
         let record = &Record::after(&look.facts(), obstacle);
-        let text = Comment { noun: self.noun(), is_open: look.is_open(), changes: changes.collect(), obstacle, record }.write();
+        let text = Comment { noun: self.noun(), is_open: look.is_open(), changes: changes.collect(), obstacle, record }
+            .write();
         let old = look.our_comment.as_ref();
         if old.is_some_and(|old| old.body.trim() == text) {
             return Ok(());
@@ -156,7 +174,9 @@ impl Import<'_> {
         let share = |most: u32| most.div_ceil(SHARE_DIVISOR);
         let windows = [(share(self.pace.per_minute), MINUTE), (share(self.pace.per_hour), HOUR)];
         let section = &self.repo.host.section;
-        let Some(until) = self.store.take_turn(&format!("imports {section}"), &windows, clock::now())? else { return Ok(()) };
+        let Some(until) = self.store.take_turn(&format!("imports {section}"), &windows, clock::now())? else {
+            return Ok(());
+        };
         let cause = format!("our comment waits until {}, to stay under the limits of {section}", clock::to_wall(until));
         Err(RequestError::new(Class::Paced(until), cause, "see `starts_per_minute` and `starts_per_hour`"))
     }

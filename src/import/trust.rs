@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::record::Record;
 use crate::domain::event::Revision;
 use crate::http::RequestError;
-use crate::platform::pulls::{PullComment, PullRequest, Review, Verdict};
+use crate::platform::imports::{Review, Verdict};
+use crate::platform::pulls::{PullComment, PullRequest};
 use crate::platform::{Ask, Client};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,7 +25,12 @@ pub struct People<'a> {
 }
 
 impl People<'_> {
-    pub async fn judge(&self, pull: &PullRequest, head: &Revision, comments: &[PullComment]) -> Result<Trust, RequestError> {
+    pub async fn judge(
+        &self,
+        pull: &PullRequest,
+        head: &Revision,
+        comments: &[PullComment],
+    ) -> Result<Trust, RequestError> {
         if self.is_trusted(&pull.author).await? && self.controls_the_branch(pull).await? {
             return Ok(Trust::Author);
         }
@@ -39,7 +45,9 @@ impl People<'_> {
         }
         let mut approvals = standing(&reviews, Verdict::Approved);
         approvals.retain(|review| review.commit.as_deref() == Some(head.as_str()));
-        if approvals.is_empty() || self.first_trusted(authors(&standing(&reviews, Verdict::ChangesRequested))).await?.is_some() {
+        if approvals.is_empty()
+            || self.first_trusted(authors(&standing(&reviews, Verdict::ChangesRequested))).await?.is_some()
+        {
             return Ok(Trust::None);
         }
         // After a force-push, GitHub may show an earlier approval as if it were of the new head.
@@ -75,7 +83,8 @@ impl People<'_> {
 
 /// Those who have written `g2p import HEAD` on a line of its own. A shortened id could be forged.
 fn naming<'a>(head: &Revision, said: impl Iterator<Item = (&'a str, &'a str)>) -> BTreeSet<&'a str> {
-    let is_approval = |line: &str| line.trim().trim_matches('`').split_whitespace().eq(["g2p", "import", head.as_str()]);
+    let is_approval =
+        |line: &str| line.trim().trim_matches('`').split_whitespace().eq(["g2p", "import", head.as_str()]);
     let approves = |text: &str| Record::of_comment(text).is_none() && text.lines().any(is_approval);
     said.filter(|(_, text)| approves(text)).map(|(author, _)| author).collect()
 }

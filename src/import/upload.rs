@@ -65,10 +65,17 @@ impl Import<'_> {
             return Some(Obstacle::TooLarge);
         }
         let replaced = look.changes.iter().filter(|change| change.is_open() && change.imported.stamp.is_some());
-        chain::reviewers_work(replaced, branch).filter(|_| self.settings.shape == Shape::Squash && !self.may_overwrite())
+        chain::reviewers_work(replaced, branch)
+            .filter(|_| self.settings.shape == Shape::Squash && !self.may_overwrite())
     }
 
-    async fn upload_from(&self, repository: &Repository<'_>, look: &Look, trust: &Trust, notes: &mut Notes) -> Result<Done, Stop> {
+    async fn upload_from(
+        &self,
+        repository: &Repository<'_>,
+        look: &Look,
+        trust: &Trust,
+        notes: &mut Notes,
+    ) -> Result<Done, Stop> {
         let (head, branch, platform) = (&look.stamp.commit, &look.pull.base_branch, self.repo.host.platform);
         let (url, username, password) = self.gerrit.git_access(self.project).map_err(RequestError::from)?;
         let gerrit = Remote::new(url, Some((username, password)))?;
@@ -88,12 +95,13 @@ impl Import<'_> {
             notes.push((Level::Info, format!("take over change {} as it is", only.number)));
             return Ok(Done::TakenAsItIs);
         }
+        let trailers = [self.settings.trailers.clone(), trailers(platform, &look.pull.url)].concat();
         let links = chain::plan(&Wanted {
             commits: &commits,
             shape: self.settings.shape,
             text: look.text.as_deref(),
             is_author_trusted: *trust == Trust::Author,
-            trailers: &[self.settings.trailers.clone(), trailers(platform, &look.pull.url)].concat(),
+            trailers: &trailers,
             url: &look.pull.url,
             branch,
             changes: &look.changes,
@@ -107,11 +115,13 @@ impl Import<'_> {
                 return Ok(Done::Pushed);
             }
         }
-        let approval = if let Trust::Approved(login) = trust { format!(", approved by {login}") } else { String::new() };
+        let approval =
+            if let Trust::Approved(login) = trust { format!(", approved by {login}") } else { String::new() };
         for new in links.iter().filter_map(Link::as_new) {
             let target = new.change.map_or("a new change".into(), |it| format!("a patch set of change {}", it.number));
             let subject = new.message.lines().next().unwrap_or_default();
-            notes.push((Level::Info, format!("push {target} for {branch} from {}{approval}: {subject}", head.as_str())));
+            notes
+                .push((Level::Info, format!("push {target} for {branch} from {}{approval}: {subject}", head.as_str())));
         }
         Ok(Done::Pushed)
     }
@@ -124,7 +134,8 @@ impl Import<'_> {
                 new_ids.push(format!("change:{}", new.change_id));
                 continue;
             };
-            let now = self.gerrit.history(&ChangeKey { project: self.project.to_owned(), number: change.number }).await?;
+            let now =
+                self.gerrit.history(&ChangeKey { project: self.project.to_owned(), number: change.number }).await?;
             let now = now.and_then(|history| Known::of(history, &look.us, self.label));
             if now.is_none_or(|now| (now.current, &now.branch) != (change.current, &change.branch)) {
                 let cause = format!("change {} was updated during the import", change.number);
@@ -155,7 +166,12 @@ impl Import<'_> {
 }
 
 /// Writes the commits that are new, and gives the top of the chain.
-async fn write(repository: &Repository<'_>, links: &[Link<'_>], merge_base: Revision, look: &Look) -> Result<Revision, RequestError> {
+async fn write(
+    repository: &Repository<'_>,
+    links: &[Link<'_>],
+    merge_base: Revision,
+    look: &Look,
+) -> Result<Revision, RequestError> {
     let mut top = merge_base;
     for link in links {
         top = match link {

@@ -126,6 +126,11 @@ impl Client {
         Ok(turn)
     }
 
+    /// For git.
+    pub(super) async fn token(&self, repo: &str) -> Result<Secret, RequestError> {
+        Ok(self.sign_in(repo).await?.token)
+    }
+
     async fn sign_in(&self, repo: &str) -> Result<Turn, RequestError> {
         let section = &self.host.section;
         let (token, identity, label) = match &self.credential {

@@ -15,6 +15,7 @@ mod app;
 mod findings;
 mod github;
 mod gitlab;
+pub mod imports;
 mod live;
 mod probes;
 pub mod pulls;

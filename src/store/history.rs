@@ -109,6 +109,8 @@ impl Store {
                     "SELECT event FROM jobs WHERE change = 0 AND status = 'failed' AND since < ?",
                     limit,
                 )?;
+                let sql = "DELETE FROM imports WHERE updated < ? AND listed IS NULL AND due IS NULL AND NOT is_kept";
+                self.run(sql, params![limit])?;
                 self.run("DELETE FROM inbox_keys WHERE at < ?", params![(now - 2 * DAY).0])?;
                 self.run("DELETE FROM replies WHERE at < ?", params![(now - 7 * DAY).0])?;
                 self.run("DELETE FROM quotas WHERE at < ?", params![(now - 2 * DAY).0])?;

@@ -107,7 +107,7 @@ impl Store {
     }
 
     /// Takes or renews a lease for this machine, unless another has it. A span of zero gives it up.
-    pub fn lease(&self, paths: &Paths, name: &str, span: Duration) -> Stored<bool> {
+    pub fn hold(&self, paths: &Paths, name: &str, span: Duration) -> Stored<bool> {
         if !self.is_shared() {
             return Ok(true);
         }

@@ -57,7 +57,8 @@ impl Store {
 
     pub(super) fn take_over(&self, local: &Self, node: &str) -> Stored<Transferred> {
         let mut done = Transferred::default();
-        for (table, columns) in [("repositories", "?, ?"), ("inbox_keys", "?, ?"), ("quotas", "?, ?, ?")] {
+        let imports = ("imports", "?, ?, ?, ?, ?, ?, ?, ?");
+        for (table, columns) in [("repositories", "?, ?"), ("inbox_keys", "?, ?"), ("quotas", "?, ?, ?"), imports] {
             for row in local.rows(&format!("SELECT * FROM {table}"), params![], |row| Ok(row.0.clone()))? {
                 self.run(&format!("INSERT INTO {table} VALUES ({columns}) ON CONFLICT DO NOTHING"), &row)?;
             }

@@ -57,7 +57,9 @@ impl Worker<'_> {
         // The other machines must hear at once if this one can no longer do their work.
         self.next_beat = Time::default();
         if let Ok(setup) = &self.setup {
-            if self.style != Style::Drain {
+            if self.style == Style::Drain {
+                self.services.import_once(self.paths, &self.store, setup);
+            } else {
                 self.services.configure(self.paths, &self.store, setup);
             }
             self.executor.turns.resume();

@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use super::import_health::{ImportHealth, Recorded};
 use super::source_health::{self, SourceHealth};
 use crate::config::Config;
 use crate::config::paths::Paths;
@@ -32,6 +33,10 @@ pub struct Health {
     pub failures: usize,
     pub rate_limits: Vec<RateLimit>,
     pub sources: Vec<SourceHealth>,
+    /// `None` unless `import` is on.
+    pub imports: Option<ImportHealth>,
+    #[serde(skip)]
+    pub recorded_imports: Recorded,
     /// Oldest first.
     pub last_errors: Vec<LastError>,
     /// None means healthy.
@@ -141,6 +146,11 @@ impl Health {
             Err(problem) => self.problems.push(problem),
             Ok(settings) => {
                 self.problems.extend(settings.chatops.broken_guard);
+                let has_worker = self.worker_pid.is_some() || self.nodes.iter().any(|node| node.alive);
+                let (imports, problems) =
+                    std::mem::take(&mut self.recorded_imports).judge(&settings.imports, has_worker).unzip();
+                self.imports = imports;
+                self.problems.extend(problems.unwrap_or_default());
                 self.webhooks.take_if(|_| settings.webhooks.is_none());
                 let no_secret = settings.webhooks.and_then(|webhooks| webhooks.secret().err());
                 self.problems.extend(no_secret.or_else(|| self.webhooks.as_ref()?.problem.clone()));
@@ -176,6 +186,7 @@ impl Health {
             health.last_errors.push(last_error(store, job)?);
         }
 
+        health.recorded_imports = Recorded::read(store)?;
         health.add_nodes(store, paths)?;
         let has_worker = health.worker_pid.is_some() || health.nodes.iter().any(|node| node.alive);
         let (is_orphaned, parked) = (!has_worker && !census.is_empty(), health.queue.parked);

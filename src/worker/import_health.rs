@@ -50,17 +50,26 @@ impl Recorded {
         let is_old = |time: Time| clock::wall().since(time) > STUCK_AFTER;
         let last_poll = self.round.as_ref().map(|round| round.ended.to_string());
         let Round { ended, repositories, problems: unlisted, missing } = self.round.unwrap_or_default();
-        let mut health = ImportHealth { last_poll, repositories, missing_repositories: missing.into_iter().collect(), ..ImportHealth::default() };
+        let mut health = ImportHealth {
+            last_poll,
+            repositories,
+            missing_repositories: missing.into_iter().collect(),
+            ..ImportHealth::default()
+        };
         let mut problems = Vec::new();
         if !has_worker && is_old(ended) {
-            problems.push(Problem::failed("`import` is on, but no worker looks for pull requests", "run `g2p retry` to start one"));
+            problems.push(Problem::failed(
+                "`import` is on, but no worker looks for pull requests",
+                "run `g2p retry` to start one",
+            ));
         }
         let about = |name: &str, problem: &Problem| {
             Problem::failed(format!("importing from {name}: {}", problem.message), problem.hint.clone())
         };
         problems.extend(unlisted.iter().map(|(name, problem)| about(name, problem)));
         for row in self.rows.iter().filter(|row| rules.of(&row.key.project).is_ok_and(|settings| settings.is_on)) {
-            let (name, Journal { outcome, failure, .. }) = (format!("{}#{}", row.key.repository, row.key.number), &row.journal);
+            let (name, Journal { outcome, failure, .. }) =
+                (format!("{}#{}", row.key.repository, row.key.number), &row.journal);
             if let Some(failure) = failure {
                 health.failing += 1;
                 problems.extend((failure.is_lasting || is_old(failure.since)).then(|| about(&name, &failure.problem)));

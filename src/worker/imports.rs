@@ -17,7 +17,7 @@ use crate::http::{Class, RequestError};
 use crate::import::poll::{self, Round};
 use crate::import::{Manner, Tools, Watched, journal};
 use crate::site::locate;
-use crate::sources::webhooks::hint::PullHint;
+use crate::sources::webhooks::pull_hint::PullHint;
 use crate::store::Stored;
 use crate::time::{SECOND, Time};
 
@@ -32,12 +32,22 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(5);
 pub struct Board {
     watched: RefCell<Rc<Vec<Watched>>>,
     news: Notify,
+    new_settings: Notify,
+}
+
+impl Board {
+    /// Nothing more is imported by the old ones, and the next round begins at once.
+    pub fn note_new_settings(&self) {
+        self.watched.take();
+        self.new_settings.notify_waiters();
+    }
 }
 
 /// Makes a look due. Says whether the pull request is in a repository that is watched.
 pub fn take_hint(context: &Context, hint: &PullHint) -> Stored<bool> {
     let watched = context.imports.watched.borrow().clone();
-    let is_meant = |it: &&Watched| it.repo.host.platform == hint.platform && it.repo.path.eq_ignore_ascii_case(&hint.repo);
+    let is_meant =
+        |it: &&Watched| it.repo.host.platform == hint.platform && it.repo.path.eq_ignore_ascii_case(&hint.repo);
     let Some(watched) = watched.iter().find(is_meant) else { return Ok(false) };
     context.store().want_import(&watched.key(hint.number), clock::now())?;
     context.imports.news.notify_one();
@@ -49,8 +59,15 @@ pub async fn run(context: Context) {
         let mut poller = Poller::default();
         loop {
             let (began, interval) = (clock::now(), context.setup().settings().report.poll_interval);
-            poller.round(&context, false).await;
-            tokio::time::sleep((began + interval).since(clock::now())).await;
+            let round_and_pause = async {
+                poller.round(&context, false).await;
+                tokio::time::sleep((began + interval).since(clock::now())).await;
+            };
+            tokio::select! {
+                biased;
+                () = context.imports.new_settings.notified() => {}
+                () = round_and_pause => {}
+            }
         }
     };
     tokio::join!(looking, import_what_is_due(&context));
@@ -80,7 +97,7 @@ impl Poller {
         let old_problems = std::mem::take(&mut self.round.problems);
         // With several machines, whichever polled last goes on doing so.
         let span = setup.settings().report.poll_interval * 2 + 10 * SECOND;
-        let is_ours = is_drain || store.lease(&context.paths, "polling for imports", span).unwrap_or(false);
+        let is_ours = is_drain || store.hold(&context.paths, "polling for imports", span).unwrap_or(false);
         if let Err(error) = self.ask_gerrit(context, &setup, is_ours).await {
             self.round.problems.insert("Gerrit".into(), error.problem);
         }
@@ -107,12 +124,9 @@ impl Poller {
     async fn ask_gerrit(&mut self, context: &Context, setup: &Rc<Setup>, is_ours: bool) -> Result<(), RequestError> {
         setup.settings().username().ok_or_else(lacks_account)?;
         let gerrit = locate(&setup.http, &setup.settings().gerrit, &context.paths.again(), None)?;
-        let is_fresh = |(known, at): &(Rc<Setup>, Time)| Rc::ptr_eq(known, setup) && clock::now().since(*at) < REVIEW_INTERVAL;
+        let is_fresh =
+            |(known, at): &(Rc<Setup>, Time)| Rc::ptr_eq(known, setup) && clock::now().since(*at) < REVIEW_INTERVAL;
         if !self.reviewed.as_ref().is_some_and(is_fresh) {
-            // Under new settings, nothing is imported by the old ones.
-            if self.reviewed.as_ref().is_some_and(|(known, _)| !Rc::ptr_eq(known, setup)) {
-                context.imports.watched.take();
-            }
             context.imports.watched.replace(Rc::new(poll::watched(&setup.config, &gerrit).await?));
             self.reviewed = Some((setup.clone(), clock::now()));
             self.round.missing.clear();

@@ -6,6 +6,8 @@ mod events;
 mod files;
 pub mod foreground;
 pub mod health;
+pub mod import_health;
+mod imports;
 mod lock;
 pub mod metrics;
 mod services;
@@ -213,6 +215,9 @@ impl Worker<'_> {
             if self.store.is_shared() {
                 alarm = self.share_work(alarm, has_claimed, now)?;
             }
+            if self.services.is_importing_once() {
+                alarm = alarm.min(now + DRAIN_TICK);
+            }
             if !self.executor.is_busy() || self.inbox.has_read_much() {
                 self.flush()?;
             }
@@ -300,6 +305,7 @@ impl Worker<'_> {
             // It may be needed to take over from another machine.
             Style::Background if self.store.is_shared() || self.services.are_running() => false,
             Style::Background => !self.store.has_work()?,
+            Style::Drain if self.services.is_importing_once() => false,
             Style::Drain => {
                 let (kinds, horizon) = ([Kind::Admit, Kind::Discover, Kind::Start, Kind::Post], now + DRAIN_HORIZON);
                 !self.store.has_due(&kinds, horizon)?

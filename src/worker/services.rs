@@ -1,11 +1,11 @@
-//! What a worker does besides jobs: reading event streams, and answering webhooks.
+//! What a worker does besides jobs: reading event streams, answering webhooks, and importing pull requests.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use tokio::task::JoinHandle;
 
-use super::{events, webhooks};
+use super::{events, imports, webhooks};
 use crate::config::events::EventSettings;
 use crate::config::paths::Paths;
 use crate::config::webhooks::WebhookSettings;
@@ -17,10 +17,16 @@ use crate::wake::{self, Call};
 #[derive(Clone)]
 pub struct Context {
     pub paths: Paths,
+    pub imports: Rc<imports::Board>,
     latest: Rc<RefCell<(Rc<Store>, Rc<Setup>)>>,
 }
 
 impl Context {
+    fn new(paths: &Paths, store: &Rc<Store>, setup: &Rc<Setup>) -> Self {
+        let latest = Rc::new(RefCell::new((store.clone(), setup.clone())));
+        Self { paths: paths.clone(), imports: Rc::default(), latest }
+    }
+
     pub fn store(&self) -> Rc<Store> {
         self.latest.borrow().0.clone()
     }
@@ -50,22 +56,34 @@ pub struct Services {
     context: Option<Context>,
     events: Option<Running<EventSettings>>,
     webhooks: Option<Running<WebhookSettings>>,
+    imports: Option<Running<()>>,
+    /// A drain's.
+    imports_once: Option<Running<()>>,
 }
 
 impl Services {
     /// Starts, stops or restarts each service whose own settings have changed.
     pub fn configure(&mut self, paths: &Paths, store: &Rc<Store>, setup: &Rc<Setup>) {
-        let latest = || (store.clone(), setup.clone());
-        let new = || Context { paths: paths.clone(), latest: Rc::new(RefCell::new(latest())) };
-        let context = self.context.get_or_insert_with(new);
-        context.latest.replace(latest());
+        let context = self.context.get_or_insert_with(|| Context::new(paths, store, setup));
+        context.latest.replace((store.clone(), setup.clone()));
         let settings = setup.settings();
         follow(&mut self.events, settings.events.as_ref(), |own| events::run(own, context.clone()));
         follow(&mut self.webhooks, settings.webhooks.as_ref(), |own| webhooks::run(own, context.clone()));
+        follow(&mut self.imports, settings.imports.is_on_anywhere().then_some(&()), |()| imports::run(context.clone()));
+        context.imports.note_new_settings();
+    }
+
+    pub fn import_once(&mut self, paths: &Paths, store: &Rc<Store>, setup: &Rc<Setup>) {
+        let wanted = setup.settings().imports.is_on_anywhere().then_some(&());
+        follow(&mut self.imports_once, wanted, |()| imports::run_once(Context::new(paths, store, setup)));
+    }
+
+    pub fn is_importing_once(&self) -> bool {
+        self.imports_once.as_ref().is_some_and(|running| !running.1.is_finished())
     }
 
     pub fn are_running(&self) -> bool {
-        self.events.is_some() || self.webhooks.is_some()
+        self.events.is_some() || self.webhooks.is_some() || self.imports.is_some()
     }
 }
 

@@ -9,16 +9,18 @@ use hyper::{Method, StatusCode};
 use tokio::net::TcpListener;
 
 use super::health::Listening;
+use super::imports;
 use super::metrics::{self, Monitor};
 use super::services::Context;
 use crate::config::webhooks::WebhookSettings;
 use crate::domain::decide::RunHint;
 use crate::domain::event::Origin;
+use crate::domain::repo::Platform;
 use crate::problem::Problem;
 use crate::secret::Secret;
 use crate::sources::inbox::{self, Content, Entry};
 use crate::sources::webhooks::server::{self, Request, Response, reply};
-use crate::sources::webhooks::{hint, proof};
+use crate::sources::webhooks::{hint, proof, pull_hint};
 use crate::sources::{self, Accepted};
 use crate::time::SECOND;
 
@@ -80,10 +82,10 @@ impl Routes {
         let (path, body) = (request.uri().path(), request.body());
         match (request.method(), path) {
             (&Method::POST, "/github") => {
-                self.refusal(&request, proof::is_githubs).unwrap_or_else(|| self.take_hint(hint::of_github(body)))
+                self.refusal(&request, proof::is_githubs).unwrap_or_else(|| self.take(body, Platform::GitHub))
             }
             (&Method::POST, "/gitlab") => {
-                self.refusal(&request, proof::is_gitlabs).unwrap_or_else(|| self.take_hint(hint::of_gitlab(body)))
+                self.refusal(&request, proof::is_gitlabs).unwrap_or_else(|| self.take(body, Platform::GitLab))
             }
             (&Method::POST, "/gerrit") => match self.refusal(&request, proof::is_gerrits) {
                 // Gerrit sends the password of its URL only when it is challenged.
@@ -114,6 +116,15 @@ impl Routes {
         }
         tracing::debug!(logger = "webhooks", "a request to {} lacks the secret", request.uri().path());
         Some(reply(StatusCode::UNAUTHORIZED, "the signature or token is missing or wrong"))
+    }
+
+    fn take(&self, body: &[u8], platform: Platform) -> Response {
+        match pull_hint::of(platform, body).map(|hint| imports::take_hint(&self.context, &hint)) {
+            Some(Ok(true)) => reply(StatusCode::ACCEPTED, "accepted"),
+            Some(Err(_)) => store_is_unusable(),
+            _ if platform == Platform::GitHub => self.take_hint(hint::of_github(body)),
+            _ => self.take_hint(hint::of_gitlab(body)),
+        }
     }
 
     fn take_hint(&self, hint: serde_json::Result<Option<RunHint>>) -> Response {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// A module may import only those before it.
-const ORDER: [&str; 27] = [
+const ORDER: [&str; 28] = [
     "secret",
     "time",
     "loopback",
@@ -32,6 +32,7 @@ const ORDER: [&str; 27] = [
     "sources",
     "handlers",
     "site",
+    "import",
     "worker",
     "doctor",
     "cli",

@@ -61,6 +61,9 @@ pub fn answer(state: &mut State, request: &Request, server: &str, path: &[&str])
     if token != TOKEN && request.method == "POST" && state.app.as_ref().is_some_and(|app| app.is_read_only) {
         return refusal(403, "Resource not accessible by integration");
     }
+    if let Some(response) = super::imports::on_github(state, request, path) {
+        return response;
+    }
     match path {
         ["user"] => Response::new(200, json!({"login": "ci"})),
         ["repos", owner, name, rest @ ..] => in_repo(state, request, server, &format!("{owner}/{name}"), rest),

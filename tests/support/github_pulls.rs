@@ -53,8 +53,9 @@ fn listed_json(pull: &Pull) -> Value {
         "body": Some(&pull.body).filter(|body| !body.is_empty()),
         "draft": pull.is_draft,
         "user": {"login": pull.author},
-        "head": {"ref": pull.head_branch, "sha": pull.head},
-        "base": {"ref": pull.base_branch},
+        "head": {"ref": pull.head_branch, "sha": pull.head, "repo": pull.head_repo()},
+        "base": {"ref": pull.base_branch, "repo": {"full_name": pull.repo, "clone_url": pull.imports.clone_url}},
+        "updated_at": pull.updated(),
     })
 }
 

@@ -22,6 +22,9 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
     if request.header("authorization") != format!("Bearer {TOKEN}") {
         return refusal(401, "401 Unauthorized");
     }
+    if let Some(response) = super::imports::on_gitlab(state, request, path) {
+        return response;
+    }
     let ["projects", name, rest @ ..] = path else { return refusal(404, "404 Not Found") };
     let name = if *name == MOVED_ID { state.repos.values().find_map(|repo| repo.moved_to).unwrap() } else { name };
     let Some(repo) = state.repos.get(name).cloned() else { return refusal(404, "404 Project Not Found") };

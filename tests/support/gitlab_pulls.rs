@@ -66,6 +66,7 @@ pub(super) fn request_json(pull: &Pull) -> Value {
         "target_branch": pull.base_branch,
         "source_project_id": if pull.is_from_fork { 10 } else { 9 },
         "target_project_id": 9,
+        "updated_at": pull.updated(),
         "merge_status": merge_status,
         "has_conflicts": pull.has_conflict && !pull.is_unchecked,
     })

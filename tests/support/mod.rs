@@ -14,6 +14,7 @@ mod gitlab_pull_ci;
 mod gitlab_pulls;
 pub mod home;
 pub mod hook_call;
+pub mod imports;
 pub mod postgres;
 pub mod pull_ci;
 pub mod pulls;

@@ -10,6 +10,7 @@ pub const OUR_LOGIN: &str = "ci";
 pub struct Pulls {
     /// A pull request's number is its place here, from 1.
     pub all: Vec<Pull>,
+    pub imports: super::imports::Facts,
     last_comment: usize,
 }
 
@@ -31,6 +32,7 @@ pub struct Pull {
     /// The platform has yet to look for a conflict.
     pub is_unchecked: bool,
     pub comments: Vec<Comment>,
+    pub imports: super::imports::PullFacts,
 }
 
 #[derive(Clone, Debug)]

@@ -64,7 +64,7 @@ impl Client {
 }
 
 /// A file's bytes from either platform's description of it.
-fn content_of(file: &Value) -> Result<Vec<u8>, RequestError> {
+pub(super) fn content_of(file: &Value) -> Result<Vec<u8>, RequestError> {
     let bytes = file["content"].as_str().and_then(|text| STANDARD.decode(text.replace('\n', "")).ok());
     bytes.ok_or_else(|| RequestError::new(Class::Permanent, "the reply has no content", "keep the file under 1 MB"))
 }

@@ -12,7 +12,7 @@ use crate::platform::github::url;
 use crate::platform::{Ask, Client};
 
 #[derive(Serialize, Deserialize)]
-struct Pull {
+pub struct Pull {
     number: u64,
     html_url: String,
     state: String,
@@ -24,12 +24,22 @@ struct Pull {
     head: End,
     base: End,
     mergeable: Option<bool>,
+    updated_at: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct End {
     r#ref: String,
     sha: Option<String>,
+    /// `None` once a fork is deleted.
+    repo: Option<Repository>,
+    user: Option<User>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Repository {
+    full_name: String,
+    clone_url: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,7 +56,12 @@ struct Comment {
 
 impl From<Pull> for PullRequest {
     fn from(pull: Pull) -> Self {
+        let [own, heads] = [&pull.base, &pull.head].map(|end| end.repo.as_ref().map(|repo| repo.full_name.clone()));
+        let owner = pull.head.user.map(|user| user.login).unwrap_or_default();
         Self {
+            fork: (heads != own).then(|| heads.unwrap_or(owner + "/")),
+            clone_url: pull.base.repo.and_then(|repo| repo.clone_url),
+            updated: pull.updated_at,
             number: pull.number,
             url: pull.html_url,
             state: match (pull.state.as_str(), pull.merged_at) {

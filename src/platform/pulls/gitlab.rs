@@ -12,7 +12,7 @@ use crate::platform::gitlab::url;
 use crate::platform::{Ask, Client};
 
 #[derive(Serialize, Deserialize)]
-struct MergeRequest {
+pub struct MergeRequest {
     iid: u64,
     web_url: String,
     state: String,
@@ -27,6 +27,7 @@ struct MergeRequest {
     target_project_id: Option<u64>,
     has_conflicts: Option<bool>,
     merge_status: Option<String>,
+    updated_at: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,7 +48,11 @@ impl From<MergeRequest> for PullRequest {
     fn from(request: MergeRequest) -> Self {
         // `has_conflicts` is false until GitLab has looked.
         let is_unchecked = request.merge_status.is_some_and(|word| word.contains("check") || word == "preparing");
+        let is_from_fork = request.source_project_id != request.target_project_id;
         Self {
+            fork: is_from_fork.then(|| request.source_project_id.unwrap_or(0).to_string()),
+            clone_url: None,
+            updated: request.updated_at,
             number: request.iid,
             url: request.web_url,
             state: match request.state.as_str() {

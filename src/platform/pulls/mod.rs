@@ -26,6 +26,11 @@ pub struct PullRequest {
     pub base_branch: String,
     /// `None` while the platform is working that out, and in GitHub's lists.
     pub has_conflict: Option<bool>,
+    /// Where its branch is, if not in the repository itself: `OWNER/NAME` on GitHub, a project's id on GitLab.
+    pub fork: Option<String>,
+    /// The repository's own. Only GitHub tells it here.
+    pub clone_url: Option<String>,
+    pub updated: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -59,6 +59,7 @@ impl<'a> Job<'a> {
         match step {
             Step::Keep(_) => {}
             Step::CreateAccount(username) => admin.create_account(username, FULL_NAME).await?,
+            Step::SetEmail(address) => admin.set_email(self.account_id().await?, address).await?,
             Step::Join(group) => admin.add_member(group, self.account_id().await?).await?,
             Step::CreateGroup(group) => {
                 let owner = admin.group_uuid(ADMINISTRATORS).await?;

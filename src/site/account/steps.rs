@@ -33,6 +33,7 @@ pub enum Step {
     /// Says what is right already.
     Keep(String),
     CreateAccount(String),
+    SetEmail(String),
     /// With the account in it.
     CreateGroup(String),
     Join(String),
@@ -60,6 +61,7 @@ pub enum Step {
 /// The ini file comes last, so that the worker never uses an account that is only half there.
 pub fn plan(wanted: &Wanted, found: &Found) -> Result<Vec<Step>, Problem> {
     let mut steps = vec![account(wanted, found)?, join(SERVICE_USERS, found.service_users.as_ref(), found)];
+    steps.extend(wanted.email.as_deref().map(|wanted| email(wanted, found)));
     steps.extend(voting(wanted, found)?);
     steps.push(password(wanted, found)?);
     let (keys, bytes) = wanted.edited_ini(!found.password_works)?;
@@ -91,6 +93,13 @@ fn account(wanted: &Wanted, found: &Found) -> Result<Step, Problem> {
         return Ok(Step::Keep(format!("the account `{username}`")));
     };
     Err(Problem::usage(message, hint))
+}
+
+fn email(wanted: &str, found: &Found) -> Step {
+    match found.account.as_ref().and_then(|account| account.email.as_deref()) {
+        Some(own) if own.eq_ignore_ascii_case(wanted) => Step::Keep(format!("its address {own}")),
+        _ => Step::SetEmail(wanted.to_owned()),
+    }
 }
 
 fn join(name: &str, uuid: Option<&String>, found: &Found) -> Step {
@@ -154,7 +163,7 @@ impl Step {
             }
             Self::Join(_) => "add",
             Self::AllowVotes { .. } => "allow",
-            Self::EditIni { .. } => "set",
+            Self::EditIni { .. } | Self::SetEmail(_) => "set",
         }
     }
 }
@@ -165,6 +174,7 @@ impl fmt::Display for Step {
         match self {
             Self::Keep(what) => f.write_str(what),
             Self::CreateAccount(username) => write!(f, "the account `{username}`"),
+            Self::SetEmail(address) => write!(f, "the account's address to {address}"),
             Self::CreateGroup(group) => write!(f, "the group `{group}`, with the account in it"),
             Self::Join(group) => write!(f, "the account to `{group}`"),
             Self::CreateLabel { label, project } => write!(f, "the label {label} in {project}; it blocks no submit"),

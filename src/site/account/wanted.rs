@@ -21,6 +21,7 @@ pub struct Wanted {
     /// The ini file names this account already.
     pub(super) is_configured: bool,
     pub(super) label: String,
+    pub(super) email: Option<String>,
     /// The password to try first. Its file need not exist.
     pub(super) password: SecretSource,
     /// Where a new password goes.
@@ -33,7 +34,12 @@ pub struct Wanted {
 
 impl Wanted {
     /// Reads no more of the ini file than it must, since half an account in there is an error to other commands.
-    pub fn read(paths: &Paths, username: Option<String>, label: Option<String>) -> Result<Self, Problem> {
+    pub fn read(
+        paths: &Paths,
+        username: Option<String>,
+        label: Option<String>,
+        email: Option<String>,
+    ) -> Result<Self, Problem> {
         let ini_file = paths.ini();
         let ini = Ini::read(&ini_file)?;
         let configured = settings::username(&ini);
@@ -59,6 +65,7 @@ impl Wanted {
             username,
             is_configured,
             label,
+            email,
             password_file,
             gerrit,
             ini_file,

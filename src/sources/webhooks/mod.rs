@@ -2,4 +2,5 @@
 
 pub mod hint;
 pub mod proof;
+pub mod pull_hint;
 pub mod server;

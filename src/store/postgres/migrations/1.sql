@@ -92,3 +92,20 @@ CREATE INDEX turns_by_time ON turns (credential, at);
 CREATE TABLE runs (run BIGINT NOT NULL, change BIGINT NOT NULL, PRIMARY KEY (run, change));
 CREATE INDEX runs_by_change ON runs (change);
 CREATE INDEX jobs_polling ON jobs (repository) WHERE kind = 'poll';
+
+CREATE TABLE imports (
+    repository TEXT NOT NULL,
+    number BIGINT NOT NULL,
+    project TEXT NOT NULL,
+    listed TEXT,
+    due BIGINT,
+    updated BIGINT NOT NULL,
+    is_kept BOOLEAN NOT NULL DEFAULT FALSE,
+    journal TEXT NOT NULL DEFAULT '{}',
+    PRIMARY KEY (repository, number)
+);
+CREATE INDEX imports_by_project ON imports (project);
+CREATE INDEX imports_due ON imports (due) WHERE due IS NOT NULL;
+
+-- What only one machine may do at a time, other than a job.
+CREATE TABLE leases (name TEXT PRIMARY KEY, node_id TEXT NOT NULL, held_until BIGINT NOT NULL);

@@ -78,3 +78,20 @@ CREATE TABLE repositories (name TEXT PRIMARY KEY, workflows TEXT NOT NULL) WITHO
 CREATE TABLE findings (event INTEGER NOT NULL, attempt INTEGER NOT NULL, findings TEXT NOT NULL, PRIMARY KEY (event, attempt));
 
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+-- The pull requests that are followed for importing.
+CREATE TABLE imports (
+    repository TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    project TEXT NOT NULL,
+    -- A fingerprint of how it was last listed; NULL unless it is open.
+    listed TEXT,
+    due INTEGER,
+    updated INTEGER NOT NULL,
+    -- It has a change that can still be restored, so it is never pruned.
+    is_kept INTEGER NOT NULL DEFAULT 0,
+    journal TEXT NOT NULL DEFAULT '{}',
+    PRIMARY KEY (repository, number)
+);
+CREATE INDEX imports_by_project ON imports (project);
+CREATE INDEX imports_due ON imports (due) WHERE due IS NOT NULL;
