@@ -8,9 +8,11 @@ pub fn is_confidential(url: &Url) -> bool {
 }
 
 pub fn is_loopback(url: &Url) -> bool {
-    match url.host() {
+    // `Url` leaves the host unparsed if it does not know the scheme, such as git's.
+    match url.host_str().and_then(|host| Host::parse(host).ok()) {
         Some(Host::Ipv4(address)) => address.is_loopback(),
         Some(Host::Ipv6(address)) => address.is_loopback(),
-        name => name == Some(Host::Domain("localhost")),
+        Some(Host::Domain(name)) => name == "localhost",
+        None => false,
     }
 }

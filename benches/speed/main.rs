@@ -1,12 +1,16 @@
-//! `cargo bench --bench speed [-- [--peer DIR] [floor] [events] [growth] [cluster]]` prints the tables of docs/performance.md.
+//! `cargo bench --bench speed [-- [--peer DIR] [floor] [events] [growth] [cluster] [import]]` prints the tables of docs/performance.md.
 //!
 //! `DIR` holds the hook programs of the Python package. Linux only: memory and CPU time come from /proc.
-//! `cluster` needs PostgreSQL, and runs only if it is named.
+//! `cluster` needs PostgreSQL and `import` a real Gerrit, and each runs only if it is named.
 
 mod cluster;
 mod events;
 mod floor;
 mod growth;
+#[allow(dead_code, unused_imports, reason = "the benchmark uses a part of it")]
+#[path = "../../tests/real_gerrit/harness/mod.rs"]
+mod harness;
+mod import;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -25,7 +29,7 @@ fn main() {
     }
     let peer = args.iter().position(|arg| arg == "--peer").map(|at| Path::new(args.get(at + 1).expect("--peer DIR")));
     let is_named = |part: &str| args.iter().any(|arg| arg == part);
-    let names_none = !["floor", "events", "growth", "cluster"].into_iter().any(is_named);
+    let names_none = !["floor", "events", "growth", "cluster", "import"].into_iter().any(is_named);
     if names_none || is_named("floor") {
         floor::run();
     }
@@ -37,6 +41,9 @@ fn main() {
     }
     if is_named("cluster") {
         cluster::run();
+    }
+    if is_named("import") {
+        import::run();
     }
 }
 

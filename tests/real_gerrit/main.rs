@@ -8,6 +8,7 @@ mod flow;
 mod groups;
 mod harness;
 mod hook_calls;
+mod import;
 mod jobs;
 mod plugin;
 mod plugins;

@@ -7,6 +7,7 @@ pub mod act;
 mod change;
 mod mirror;
 mod project;
+pub mod pulls;
 mod relay;
 pub mod rest;
 mod server;

@@ -135,7 +135,7 @@ impl<'a> Project<'a> {
         ran
     }
 
-    fn stage(&self, files: &[(&str, &str)]) {
+    pub(super) fn stage(&self, files: &[(&str, &str)]) {
         let some_name = format!("file-{}.c", fastrand::u64(..));
         let some_file = [(some_name.as_str(), some_name.as_str())];
         for (name, text) in if files.is_empty() { &some_file } else { files } {
