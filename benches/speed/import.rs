@@ -19,7 +19,9 @@ pub fn run() {
     real.site.replicate(&real.site.home.read("site/etc/replication.config"));
     let (world, url) = (&real.site.world, format!("[gerrit]\nurl = {}", real.server.url));
     let hub = real.hub("speed", Platform::GitHub, &url);
-    println!("| Import | Platform's round trip (ms) | Median (ms) | Slowest (ms) | Most billed calls |\n|---|--:|--:|--:|--:|");
+    println!(
+        "| Import | Platform's round trip (ms) | Median (ms) | Slowest (ms) | Most billed calls |\n|---|--:|--:|--:|--:|"
+    );
     for round_trip in [0, 50] {
         world.state().round_trip = Duration::from_millis(round_trip);
         let mut samples = [Vec::new(), Vec::new(), Vec::new()];
@@ -41,7 +43,11 @@ pub fn run() {
         for (name, samples) in ["A new pull request", "A new push", "Nothing new"].iter().zip(samples) {
             let times = || samples[WARM_UP..].iter().map(|(taken, _)| *taken);
             let calls = samples[WARM_UP..].iter().map(|(_, calls)| *calls).max().unwrap_or(0);
-            println!("| {name} | {round_trip} | {:.0} | {:.0} | {calls} |", median(times()), times().fold(0.0, f64::max));
+            println!(
+                "| {name} | {round_trip} | {:.0} | {:.0} | {calls} |",
+                median(times()),
+                times().fold(0.0, f64::max)
+            );
         }
     }
 

@@ -18,7 +18,8 @@ use crate::support::imports::MEMBER;
 fn patch_sets_follow_the_head_until_someone_else_uploads() {
     let real = RealSite::shared();
     for platform in BOTH {
-        let hub = real.hub("import/squash", platform, "import_reviewers = rev, nobody\nimport_trailers = Issue-ID: X-1");
+        let hub =
+            real.hub("import/squash", platform, "import_reviewers = rev, nobody\nimport_trailers = Issue-ID: X-1");
         let (name, base) = (&hub.project.name, hub.git(&["rev-parse", "HEAD"]));
         hub.commit("one", "Add one\n\nChange-Id: I0123456789012345678901234567890123456789");
         let (pull, first) = (hub.open(MEMBER), hub.git(&["rev-parse", "HEAD"]));
@@ -44,7 +45,10 @@ fn patch_sets_follow_the_head_until_someone_else_uploads() {
         pull.import(&[]).exits(0);
         let commit = &change.revision()["commit"];
         assert_eq!((change.state(), change.files()), ("NEW 2".into(), vec!["one".to_owned(), "two".into()]));
-        assert_eq!((&commit["author"]["email"], &commit["parents"][0]["commit"]), (&json!("visitor@example.org"), &json!(base)));
+        assert_eq!(
+            (&commit["author"]["email"], &commit["parents"][0]["commit"]),
+            (&json!("visitor@example.org"), &json!(base))
+        );
 
         // A force-push back to what an earlier patch set had.
         hub.git(&["checkout", &first]);

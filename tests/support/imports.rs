@@ -50,9 +50,10 @@ pub fn on_github(state: &mut State, request: &Request, path: &[&str]) -> Option<
     let ["repos", owner, name, rest @ ..] = path else { return None };
     let repo = format!("{owner}/{name}");
     Some(match (request.method.as_str(), rest) {
-        ("GET", ["collaborators", login, "permission"]) => {
-            Response::new(200, json!({"permission": if [MEMBER, OUR_LOGIN].contains(login) { "write" } else { "read" }}))
-        }
+        ("GET", ["collaborators", login, "permission"]) => Response::new(
+            200,
+            json!({"permission": if [MEMBER, OUR_LOGIN].contains(login) { "write" } else { "read" }}),
+        ),
         ("GET", ["pulls", number, "reviews"]) => {
             page(request, state.pulls.get(&repo, number)?.imports.reviews.clone(), Value::Array)
         }

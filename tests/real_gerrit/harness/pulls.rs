@@ -162,7 +162,8 @@ impl Pull<'_> {
 impl Change<'_> {
     /// Gerrit's RevisionInfo, with the commit and the files.
     pub fn revision(&self) -> Value {
-        let mut info = self.project.real.rest("admin").get(&self.path("?o=CURRENT_REVISION&o=CURRENT_COMMIT&o=CURRENT_FILES"));
+        let mut info =
+            self.project.real.rest("admin").get(&self.path("?o=CURRENT_REVISION&o=CURRENT_COMMIT&o=CURRENT_FILES"));
         let current = info["current_revision"].as_str().unwrap().to_owned();
         info["revisions"][current].take()
     }
@@ -177,6 +178,10 @@ impl Change<'_> {
 
     pub fn state(&self) -> String {
         let info = self.info();
-        format!("{} {}", info["status"].as_str().unwrap(), info["revisions"][info["current_revision"].as_str().unwrap()]["_number"])
+        format!(
+            "{} {}",
+            info["status"].as_str().unwrap(),
+            info["revisions"][info["current_revision"].as_str().unwrap()]["_number"]
+        )
     }
 }

@@ -58,9 +58,7 @@ fn gerrits_refusals_are_explained_on_the_pull_request() {
 
     hub.git(&["checkout", &small]);
     pull.push();
-    let block = |git_ref: &str, permission: &str| {
-        json!({git_ref: {"permissions": {permission: {"rules": {"global:Registered-Users": {"action": "BLOCK"}}}}}})
-    };
+    let block = |git_ref: &str, permission: &str| json!({git_ref: {"permissions": {permission: {"rules": {"global:Registered-Users": {"action": "BLOCK"}}}}}});
     for (git_ref, permission, cure) in
         [("refs/heads/*", "forgeAuthor", "Forge Author"), ("refs/for/refs/heads/*", "push", "Push on refs/for/")]
     {

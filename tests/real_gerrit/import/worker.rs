@@ -27,7 +27,11 @@ fn from_a_pull_request_to_ci_review_and_merge() {
         pull.await_comment("1 unresolved");
 
         let status = site.status();
-        assert_eq!((&status["imports"]["states"]["imported"], &status["imports"]["failing"]), (&json!(1), &json!(1)), "{status}");
+        assert_eq!(
+            (&status["imports"]["states"]["imported"], &status["imports"]["failing"]),
+            (&json!(1), &json!(1)),
+            "{status}"
+        );
         site.g2p(&["log"]).says("does not have commit abab");
         site.g2p(&["log", &change.number.to_string()]).says("import of").says("push a new change");
         site.g2p(&["doctor", &hub.project.name]).says("has 3 open pull requests");
@@ -53,7 +57,8 @@ fn from_a_pull_request_to_ci_review_and_merge() {
 fn a_webhook_brings_the_import_forward() {
     let real = RealSite::shared();
     for platform in BOTH {
-        let hub = real.hub("import/webhook", platform, &format!("import = true\n[report]\npoll_interval = 1h\n{LISTEN}"));
+        let hub =
+            real.hub("import/webhook", platform, &format!("import = true\n[report]\npoll_interval = 1h\n{LISTEN}"));
         let (site, repo) = (&real.site, &hub.project.repo);
         site.g2p(&["retry"]).exits(0);
         site.world.await_requests(&format!("{}/(pulls|merge_requests)$", hub.project.name.replace('/', "-")), 1);
