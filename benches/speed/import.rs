@@ -17,8 +17,8 @@ pub fn run() {
     // Without hooks, no CI starts, and so every request is the import's.
     let real = RealSite::start(Options { has_hooks: false, ..Options::default() });
     real.site.replicate(&real.site.home.read("site/etc/replication.config"));
-    let (world, url) = (&real.site.world, format!("[gerrit]\nurl = {}", real.server.url));
-    let hub = real.hub("speed", Platform::GitHub, &url);
+    let world = &real.site.world;
+    let hub = real.hub("speed", Platform::GitHub, "");
     println!(
         "| Import | Platform's round trip (ms) | Median (ms) | Slowest (ms) | Most billed calls |\n|---|--:|--:|--:|--:|"
     );
@@ -52,7 +52,7 @@ pub fn run() {
     }
 
     world.state().round_trip = Duration::ZERO;
-    hub.configure(&format!("import = true\n{url}"));
+    hub.configure("import = true");
     real.site.g2p(&["worker", "--drain"]).exits(0);
     real.site.g2p(&["worker", "--drain"]).exits(0);
     let (before, lists) = (billed(world), world.seen("/pulls$").len());

@@ -40,7 +40,8 @@ impl<'a> Hub<'a> {
     pub fn configure(&self, settings: &str) {
         let on_gitlab = "[127.0.0.1]\nplatform = gitlab\napi_url = @URL@/gitlab/api/v4\n";
         let host = if self.platform == Platform::GitLab { on_gitlab } else { "" };
-        self.project.real.configure(&format!("{host}[project \"{}\"]\n{settings}", self.project.name));
+        let Project { real, name, .. } = &self.project;
+        real.configure(&format!("{host}[gerrit]\nurl = {}\n[project \"{name}\"]\n{settings}", real.server.url));
     }
 
     fn clone_url(&self) -> String {
