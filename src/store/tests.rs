@@ -117,6 +117,25 @@ fn a_transaction_whose_error_was_ignored_does_not_seem_to_commit_what_it_has_los
     assert_eq!(store.take_inbox_key("key").unwrap(), outcome.is_err());
 }
 
+fn news_during_an_import_is_not_lost_and_one_machine_holds_its_lease(place: &Place) {
+    let (store, key) = (place.open(), ImportKey { repository: "h/a/b".into(), number: 7, project: "p".into() });
+    let finish = |was_due, is_open| {
+        let looked = Looked { was_due: Some(Time(was_due)), due: None, is_open: Some(is_open), is_kept: false };
+        store.finish_import(&key, &looked, &"journal", Time(0)).unwrap();
+        (store.due_imports(Time(9)).unwrap().len(), store.listed_imports("h/a/b").unwrap().len())
+    };
+    store.set_import_listed(&key, Some("as listed"), Time(1)).unwrap();
+    store.want_import(&key, Time(2)).unwrap();
+    assert_eq!([finish(1, true), finish(2, true), finish(2, false)], [(1, 1), (0, 1), (0, 0)]);
+    assert_eq!(store.latest_imports::<String>(5).unwrap()[0].journal, "journal");
+    store.prune(clock::now()).unwrap();
+    assert!(store.import::<String>(&key).unwrap().is_none());
+
+    let hold = |node, span| store.hold(&place.paths(node), "import p", span).unwrap();
+    assert_eq!([hold("a", MINUTE), hold("b", MINUTE)], [true, !store.is_shared()]);
+    assert!(hold("a", std::time::Duration::ZERO) && hold("b", MINUTE));
+}
+
 fn merges_wait_for_each_other_and_the_last_is_woken(place: &Place) {
     let (store, holder) = (place.open(), Holder::Worker(1));
     let events = [1, 2].map(|number| receive(&store, Hook::ChangeMerged, number));
@@ -209,6 +228,7 @@ on_both![
     racing_writers_on_a_new_store_lose_no_event_of_one_change,
     a_job_is_claimed_once_and_a_key_taken_once,
     a_lost_claim_commits_nothing,
+    news_during_an_import_is_not_lost_and_one_machine_holds_its_lease,
     a_transaction_whose_error_was_ignored_does_not_seem_to_commit_what_it_has_lost,
     merges_wait_for_each_other_and_the_last_is_woken,
     a_leased_event_is_left_to_its_process_until_the_lease_ends,

@@ -1,21 +1,21 @@
 //! What `g2p import` says before it reaches git. tests/real_gerrit/import.rs has the rest.
 
-use crate::support::home::{Home, Ran, program};
-use crate::support::site::{ACCOUNT, Site};
-use crate::support::world::{TOKEN, World};
+use crate::support::home::Ran;
+use crate::support::site::{ACCOUNT, Site, run};
+use crate::support::world::TOKEN;
 
 const LINK: &str = "https://github.example/acme/widget/pull/7";
 
-fn alone(home: &Home, world: &World, variables: &[(&str, &str)], args: &[&str]) -> Ran {
-    let mut command = home.capped_g2p();
-    command.env("https_proxy", world.url()).envs(variables.iter().copied());
-    Ran::of(command.arg("import").args(args))
+fn alone(site: &Site, variables: &[(&str, &str)], args: &[&str]) -> Ran {
+    let mut command = site.capped_g2p();
+    command.env("XDG_CONFIG_HOME", site.home.path("empty")).envs(variables.iter().copied());
+    run(command.arg("import").args(args))
 }
 
 #[test]
 fn without_a_site_each_thing_that_is_missing_is_named() {
-    let (home, world) = (Home::new(), World::new());
-    let api = format!("{}/github", world.url());
+    let site = Site::with(&[]);
+    let api = format!("{}/github", site.world.url());
     let mut variables = Vec::new();
     for (words, next) in [
         ("set GERRIT_USERNAME and GERRIT_PASSWORD", vec![("GERRIT_USERNAME", "ci"), ("GERRIT_PASSWORD", "password")]),
@@ -24,15 +24,15 @@ fn without_a_site_each_thing_that_is_missing_is_named() {
         ("nor this folder has a .gitreview", vec![("GITHUB_SERVER_URL", "https://other.example")]),
         ("the link is not to https://other.example/", Vec::new()),
     ] {
-        alone(&home, &world, &variables, &[LINK]).exits(2).says(words);
+        alone(&site, &variables, &[LINK]).exits(2).says(words);
         variables.extend(next);
     }
     variables.pop();
-    alone(&home, &world, &variables, &[LINK, "--gitreview", "/dev/zero"]).exits(2).says("limit of 64 KiB");
-    home.write(".gitreview", "[gerrit]\nhost=review.example.org/r\nproject=widget\n");
-    alone(&home, &world, &variables, &[LINK]).exits(2).says(".gitreview:2: `host` cannot be `review.example.org/r`");
-    alone(&home, &world, &variables, &["widget", "7"]).exits(2).says("give the pull request's link");
-    alone(&home, &world, &variables, &["https://github.example/acme"]).exits(2).says("give a link such as");
+    alone(&site, &variables, &[LINK, "--gitreview", "/dev/zero"]).exits(2).says("limit of 64 KiB");
+    site.home.write(".gitreview", "[gerrit]\nhost=review.example.org/r\nproject=widget\n");
+    alone(&site, &variables, &[LINK]).exits(2).says(".gitreview:2: `host` cannot be `review.example.org/r`");
+    alone(&site, &variables, &["widget", "7"]).exits(2).says("give the pull request's link");
+    alone(&site, &variables, &["https://github.example/acme"]).exits(2).says("give a link such as");
 }
 
 #[test]

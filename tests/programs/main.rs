@@ -12,6 +12,7 @@ mod faults;
 mod findings;
 mod gitlab;
 mod hooks;
+mod import;
 mod inbox;
 mod install;
 mod keywords;

@@ -5,9 +5,11 @@ use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
+use crate::harness::pulls::Platform;
 use crate::harness::rest::password;
 use crate::harness::{NEWEST, OLDEST, Options, RealSite, USUAL};
 use crate::support::home::{INI, Ran, program};
+use crate::support::imports::MEMBER;
 
 const PASSWORD_FILE: &str = "config/gerrit_to_platform/gerrit-password";
 const ACCESS: &str = "projects/All-Projects/access";
@@ -65,6 +67,22 @@ fn from_nothing_to_a_vote(real: &RealSite, kind_of_secret: &str) {
         let detail = admin.get(&change.path("/detail"));
         (detail["labels"]["Verified"]["approved"]["username"] == "g2p").then_some(())
     });
+    from_an_address_to_an_import(real);
+}
+
+fn from_an_address_to_an_import(real: &RealSite) {
+    let ini = real.site.home.read(INI);
+    let hub = real.hub("imports", Platform::GitHub, "");
+    real.site.home.write(INI, format!("{ini}\n[project \"imports-*\"]\nimport = true\n"));
+    hub.commit("one", "Add one");
+    let pull = hub.open(MEMBER);
+    pull.import(&[]).exits(1).says("--email ADDRESS");
+    real.site.g2p(&["doctor", &hub.project.name]).exits(1).says("the account has no address");
+    account(real, "admin", &["--email", "g2p@example.org"]).exits(0).says("address to g2p@example.org");
+    account(real, "admin", &["--email", "g2p@example.org"]).exits(0).says("Nothing to change.");
+    pull.import(&[]).exits(0);
+    hub.changes()[0].post("admin", "abandon", json!({}));
+    pull.await_comment("**abandoned**");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Pull requests become changes. Most tests leave `import` off and run the command, so that no worker races them.
 
 mod closing;
+mod cluster;
 mod commits;
 mod faults;
 mod standalone;
