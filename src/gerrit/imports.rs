@@ -163,10 +163,14 @@ impl Gerrit<'_> {
         Ok(unless_missing(account)?.is_some() || self.group(name).await?.is_some())
     }
 
-    /// To any branch at all. `false` if the project is hidden too.
+    /// To any branch at all, as git asks before a push. `false` if the project is hidden too.
     pub async fn may_upload(&self, project: &str) -> Result<bool, RequestError> {
-        let access = self.call::<Value>("access/", &[("project", project)], None).await;
-        Ok(unless_missing(access)?.is_some_and(|access| access[project]["can_upload"] == true))
+        let (path, query) = (format!("{}/info/refs", segments(project)), [("service", "git-receive-pack")]);
+        match self.request(Method::GET, &path, &query, None, 30 * SECOND).await {
+            Err(error) if error.is(403) || error.is(404) => Ok(false),
+            // Git's protocol tells of a refusal in a reply that is a success.
+            reply => Ok(!reply?.body.windows(4).take(100).any(|word| word == b"ERR ")),
+        }
     }
 
     /// Where git finds the project, with our username and password.

@@ -69,6 +69,10 @@ fn gerrits_refusals_are_explained_on_the_pull_request() {
     }
     pull.import(&[]).exits(0);
     assert!(!pull.comment().contains("not in Gerrit"));
+
+    hub.configure("import = true");
+    admin.post(&hub.project.path("access"), json!({"add": block("refs/for/*", "push")}));
+    real.site.g2p(&["doctor", &hub.project.name]).exits(1).says("may not upload changes");
 }
 
 #[test]
