@@ -120,7 +120,7 @@ fn print_attempt(attempt: &AttemptView) {
         attempt.url.clone(),
     ];
     let facts: Vec<_> = facts.into_iter().flatten().collect();
-    output::tagged(style, &format!("  {}. {}", attempt.number, attempt.state), facts.join(" "));
+    output::tagged(style, &format!("  {}. {}", attempt.number, attempt.state.replace('_', " ")), facts.join(" "));
     for job in &attempt.failed_jobs {
         let step = job.steps.first();
         let url = step.and_then(|step| step.url.as_ref()).or(job.url.as_ref());

@@ -96,7 +96,7 @@ impl EventReport {
                     "base": attempt.choice.branch,
                     "title": pull.plan.title,
                     "body": pull.plan.body,
-                    "expect": pull.plan.expect,
+                    "expect": pull.plan.waiting.expect,
                 });
             }
             json
@@ -189,10 +189,13 @@ fn print_pull_request(attempt: &Attempt) {
     output::tagged(GOOD, "would open", format!("a {name} in {} from {branch} against {base}", plan.repo));
     output::line(format!("  title: {}", plan.title));
     plan.body.lines().for_each(|line| output::line(format!("  | {line}")));
-    if plan.expect.is_empty() {
-        output::line(format!("  waits for: one result, nothing pending, and {} of quiet", spoken(plan.quiet_period)));
+    if plan.waiting.expect.is_empty() {
+        output::line(format!(
+            "  waits for: one result, nothing pending, and {} of quiet",
+            spoken(plan.waiting.quiet_period)
+        ));
     } else {
-        output::line(format!("  waits for: {}", plan.expect.join(", ")));
+        output::line(format!("  waits for: {}", plan.waiting.expect.join(", ")));
     }
 }
 

@@ -148,7 +148,7 @@ fn ask(args: &Args, paths: &Paths, mut action: Action) -> Result<Reply, Problem>
 /// A pull request's checks cannot be run or cancelled singly, so the name of one stands for the whole.
 fn pull_request_with(state: &ChangeState, check: &str) -> Option<String> {
     let has_it = |pull: &TemporaryPull| {
-        pull.awaited.iter().chain(pull.checks.iter().map(|it| &it.reported.name)).any(|name| name == check)
+        pull.awaited().chain(pull.checks.iter().map(|it| &it.reported.name)).any(|name| name == check)
     };
     let mut attempts = state.attempts().map(|(_, attempt)| attempt);
     attempts.find(|attempt| attempt.pull.as_deref().is_some_and(has_it)).map(|attempt| attempt.choice.file.clone())

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::config::mirrors::Mirror;
 use crate::domain::repo::Repo;
 use crate::domain::rules::Rules;
-use crate::http::RequestError;
+use crate::http::{RequestError, unless_missing};
 use crate::platform::Client;
 use crate::platform::access::Obstacle;
 
@@ -67,7 +67,12 @@ fn doubts(config: &Config, rules: &Rules, mirror: &Mirror, place: &Repo) -> Vec<
 }
 
 pub async fn check_access(client: &Client, repo: &Repo, out: &mut dyn Listener) -> Result<(), RequestError> {
-    match patiently(async || client.obstacle_to_pull_requests(ask(repo)).await).await? {
+    let Some(obstacle) = unless_missing(patiently(async || client.obstacle_to_pull_requests(ask(repo)).await).await)?
+    else {
+        out.on(TOPIC).fail(format!("{repo} answers 404"), "correct `pull_request_repo`, or give the credential access");
+        return Ok(());
+    };
+    match obstacle {
         Some(Obstacle::Certain(problem)) => out.on(TOPIC).trouble(repo, problem),
         Some(Obstacle::Possible(problem)) => out.on(TOPIC).skip(format!("{repo}: {}", problem.message), problem.hint),
         None => out.on(TOPIC).ok(format!("the credential may open pull requests in {repo}, and read their results")),

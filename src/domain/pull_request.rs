@@ -28,6 +28,12 @@ pub struct Plan {
     pub replicated_branch: Option<String>,
     pub title: String,
     pub body: String,
+    pub waiting: WaitingRule,
+}
+
+/// When all checks are taken to have reported.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WaitingRule {
     pub expect: Vec<String>,
     pub quiet_period: Duration,
 }
@@ -43,8 +49,8 @@ pub struct TemporaryPull {
     pub older: Vec<Reported>,
     /// The commit has had a pull request against another branch.
     pub follows_move: bool,
-    /// The checks that must report and end: those in `expect`, and those that have not passed on this commit before.
-    pub awaited: Vec<String>,
+    /// The checks that have not passed on this commit before. They must report and end, like those in `expect`.
+    pub owed: Vec<String>,
     pub checks: Vec<PullCheck>,
     /// When the checks were last seen to change, or to be under way.
     pub changed: Time,
@@ -99,8 +105,18 @@ pub struct PullCheck {
 #[derive(Clone, Debug, Default)]
 pub struct Results {
     pub reported: Vec<Reported>,
-    /// A run has not ended, and may have jobs that are not listed yet.
-    pub is_busy: bool,
+    pub activity: Activity,
+}
+
+/// Whether checks may be to come that are not listed yet.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Activity {
+    #[default]
+    None,
+    /// Another service is at work, or a run waits for a person. Either may never end.
+    Open,
+    /// The platform's own CI is running.
+    Running,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,6 +129,8 @@ pub enum Standing {
     Closed,
     /// It is no longer of this commit, or against this branch.
     Altered,
+    /// Another change has had a pull request for the same commit at the same time.
+    Shared,
 }
 
 /// What a platform calls it, which is also the name of its check.
@@ -150,7 +168,7 @@ impl TemporaryPull {
         let own_branch = format!("{BRANCH_PREFIX}{}/{patchset}/{mark}", notice.short_name());
         Self {
             branch: plan.replicated_branch.clone().unwrap_or(own_branch),
-            awaited: plan.expect.clone(),
+            owed: Vec::new(),
             plan,
             mark,
             number: None,
@@ -189,12 +207,26 @@ impl TemporaryPull {
 
     /// A check that did not pass is not got rid of by a service that does not run it again.
     pub fn await_again(&mut self, earlier: &Reported) {
-        let is_open = !earlier.has_ended() && self.plan.expect.is_empty();
+        let is_open = !earlier.has_ended() && self.expect().is_empty();
         let has_failed = matches!(earlier.status, RunStatus::Failed | RunStatus::Unclear);
-        if (is_open || has_failed) && earlier.votes() && !earlier.is_whole_run && !self.awaited.contains(&earlier.name)
-        {
-            self.awaited.push(earlier.name.clone());
+        if (is_open || has_failed) && earlier.votes() && !earlier.is_whole_run && !self.owed.contains(&earlier.name) {
+            self.owed.push(earlier.name.clone());
         }
+    }
+
+    fn expect(&self) -> &[String] {
+        &self.plan.waiting.expect
+    }
+
+    /// The checks that must report and end.
+    pub fn awaited(&self) -> impl Iterator<Item = &String> {
+        self.expect().iter().chain(self.owed.iter().filter(|name| !self.expect().contains(name)))
+    }
+
+    /// Whether the result waits for a check that is under way.
+    pub fn waits_for(&self, reported: &Reported) -> bool {
+        let is_awaited = self.expect().is_empty() || self.awaited().any(|name| *name == reported.name);
+        !reported.has_ended() && self.votes(reported) && is_awaited
     }
 
     /// Takes in a result, unless it is from before the opening. Says whether that was news.
@@ -229,7 +261,7 @@ impl TemporaryPull {
 
     /// Naming a check in `expect` gives it a vote, even if GitLab allows it to fail.
     pub fn votes(&self, reported: &Reported) -> bool {
-        reported.votes() || self.plan.expect.contains(&reported.name)
+        reported.votes() || self.expect().contains(&reported.name)
     }
 
     fn voting(&self) -> impl Iterator<Item = &Reported> {
@@ -238,13 +270,12 @@ impl TemporaryPull {
 
     /// The awaited checks that have not reported at all.
     pub fn missing(&self) -> impl Iterator<Item = &String> {
-        self.awaited.iter().filter(|name| self.reported().all(|reported| reported.name != **name))
+        self.awaited().filter(|name| self.reported().all(|reported| reported.name != **name))
     }
 
     /// The checks that hold the result back, and are under way.
     pub fn unfinished(&self) -> impl Iterator<Item = &Reported> {
-        let holds_back = |reported: &Reported| self.plan.expect.is_empty() || self.awaited.contains(&reported.name);
-        self.voting().filter(move |reported| !reported.has_ended() && holds_back(reported))
+        self.reported().filter(|reported| self.waits_for(reported))
     }
 
     pub fn has_failure(&self) -> bool {
@@ -252,27 +283,25 @@ impl TemporaryPull {
     }
 
     pub fn quiet_from(&self) -> Time {
-        self.changed + self.plan.quiet_period
+        self.changed + self.plan.waiting.quiet_period
     }
 
     /// `None` while more may come. `asked` is when the platform was last asked.
-    pub fn outcome(&self, standing: Standing, is_busy: bool, asked: Time) -> Option<Outcome> {
-        let is_quiet = asked >= self.quiet_from() && !is_busy;
-        let has_all = self.missing().next().is_none() && (is_quiet || !self.plan.expect.is_empty());
+    pub fn outcome(&self, standing: Standing, activity: Activity, asked: Time) -> Option<Outcome> {
+        if self.voting().next().is_none() || self.unfinished().next().is_some() || activity == Activity::Running {
+            return None;
+        }
+        let is_quiet = asked >= self.quiet_from() && activity == Activity::None;
+        let has_all = self.missing().next().is_none() && (is_quiet || !self.expect().is_empty());
         let any = |status| self.voting().any(|reported| reported.status == status);
-        let is_named = |reported: &&Reported| self.plan.expect.is_empty() || self.plan.expect.contains(&reported.name);
+        let is_named = |reported: &&Reported| self.expect().is_empty() || self.expect().contains(&reported.name);
 
-        if self.voting().next().is_none() || self.unfinished().next().is_some() {
-            None
-        } else if self.has_failure() {
-            // What depends on a failed check may never report.
-            (has_all || is_quiet).then_some(Outcome::Failed)
+        let worst = [RunStatus::Failed, RunStatus::Cancelled, RunStatus::Unclear].into_iter().find(|it| any(*it));
+        if let Some(worst) = worst {
+            // What depends on a check that did not pass may never report.
+            worst.outcome().filter(|_| has_all || is_quiet)
         } else if !has_all {
             None
-        } else if any(RunStatus::Cancelled) {
-            Some(Outcome::Cancelled)
-        } else if any(RunStatus::Unclear) {
-            Some(Outcome::Lost)
         } else if standing != Standing::Mergeable {
             // With a conflict, GitHub runs no workflow, while other services may pass.
             None

@@ -6,11 +6,13 @@ use globset::GlobSet;
 
 use super::event::{Hook, Notice};
 use super::lookup::ChangeFacts;
+use super::pull_request::WaitingRule;
 use crate::pattern::{Pattern, Regex};
 use crate::problem::Problem;
 
 /// In `trusted_uploaders`, it trusts all.
 pub const EVERYONE: &str = "everyone";
+const QUIET_PERIOD: Duration = Duration::from_mins(2);
 
 /// A setting, with the words that name it in a decision.
 #[derive(Clone, Debug)]
@@ -79,6 +81,13 @@ impl Rules {
 
     pub fn opens_pull_requests(&self) -> bool {
         self.run_as.as_ref().is_some_and(|rule| rule.value == RunAs::PullRequest)
+    }
+
+    pub fn waiting_rule(&self) -> WaitingRule {
+        WaitingRule {
+            expect: self.expect.as_ref().map(|rule| rule.value.clone()).unwrap_or_default(),
+            quiet_period: self.quiet_period.as_ref().and_then(|rule| rule.value).unwrap_or(QUIET_PERIOD),
+        }
     }
 
     /// A pull request runs the change's own workflow files with the repository's secrets, so the site must have said

@@ -9,10 +9,10 @@ use super::task::{Task, incomplete};
 use crate::clock;
 use crate::config::mirrors::Mirror;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
-use crate::domain::decide::{Admission, Input, Level, PullLook};
+use crate::domain::decide::{Admission, Input, Level, Opening, PullLook, Rival};
 use crate::domain::event::Revision;
 use crate::domain::lookup::Dispatch;
-use crate::domain::pull_request::{Plan, Standing, TemporaryPull, Tidying};
+use crate::domain::pull_request::{Plan, Standing, TemporaryPull, Tidying, hint_key};
 use crate::domain::route::Awaited;
 use crate::domain::rules::Rules;
 use crate::domain::trigger::Trigger;
@@ -21,8 +21,7 @@ use crate::platform::pulls::{PullRequest, PullState};
 use crate::platform::{Ask, Client, Urgency};
 use crate::problem::Problem;
 use crate::report;
-
-const QUIET_PERIOD: Duration = Duration::from_mins(2);
+use crate::store::Stored;
 
 /// Adds a pull request to each route that is to have one.
 pub fn plan(
@@ -51,8 +50,7 @@ pub fn plan(
             replicated_branch: replicated_branch.map(String::from),
             title: title.clone(),
             body: body.clone(),
-            expect: rules.expect.as_ref().map(|rule| rule.value.clone()).unwrap_or_default(),
-            quiet_period: rules.quiet_period.as_ref().and_then(|rule| rule.value).unwrap_or(QUIET_PERIOD),
+            waiting: rules.waiting_rule(),
         }));
     }
     Ok(())
@@ -77,6 +75,15 @@ pub async fn find(client: &Client, pull: &TemporaryPull) -> Result<Vec<PullReque
     Ok(found)
 }
 
+/// One commit can be in changes on several branches.
+fn rival(task: &Task, pull: &TemporaryPull, commit: &Revision) -> Stored<Option<Rival>> {
+    let mut rivals = Vec::new();
+    for key in task.store.changes_with_run(hint_key(commit))?.iter().filter(|key| **key != task.state.key) {
+        rivals.extend(task.store.change(key)?.and_then(|other| other.as_rival(&pull.plan.repo, commit)));
+    }
+    Ok(rivals.into_iter().max_by_key(|rival| (rival.ended.is_none(), rival.ended)))
+}
+
 pub async fn open(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), RequestError> {
     let (attempt, pull, commit) = parts(&task, id)?;
     let client = setup.client(&pull.plan.repo.host)?;
@@ -97,7 +104,8 @@ pub async fn open(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<()
     if !task.is_in(id, AttemptState::Waiting) {
         return task.finish(None);
     }
-    task.apply(Input::Opening(id, older))?;
+    let rival = rival(&task, &pull, &commit)?;
+    task.apply(Input::Opening(Opening { attempt: id, older, rival, timing: setup.timing() }))?;
     if !task.is_in(id, AttemptState::Unsure) {
         return task.finish(None);
     }
@@ -130,7 +138,10 @@ pub async fn poll(task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), Re
     // Afterwards, so that no result is newer than our knowledge of what it was for.
     let shown = client.pull_request(ask, pull.number.ok_or_else(incomplete)?).await?;
     let is_of_commit = shown.head.as_ref().is_none_or(|head| head.starts_with(commit.as_str()));
+    let is_shared =
+        rival(&task, &pull, &commit)?.is_some_and(|it| it.ended.is_none() || it.ended > attempt.sent.first().copied());
     let standing = match shown.has_conflict {
+        _ if is_shared => Standing::Shared,
         _ if shown.state != PullState::Open => Standing::Closed,
         _ if !is_of_commit || shown.base_branch != attempt.choice.branch => Standing::Altered,
         Some(true) if shown.head.is_some() => Standing::Conflict,
@@ -138,5 +149,7 @@ pub async fn poll(task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), Re
         _ => Standing::Unchecked,
     };
     let (hints, timing) = (attempt.hints.count, setup.timing());
-    task.finish(Some(Input::PullPolled(PullLook { attempt: id, asked, standing, results, hints, timing })))
+    let rules = setup.settings().projects.of(&task.state.key.project)?;
+    let waiting = rules.opens_pull_requests().then(|| rules.waiting_rule());
+    task.finish(Some(Input::PullPolled(PullLook { attempt: id, asked, standing, results, waiting, hints, timing })))
 }

@@ -75,6 +75,10 @@ pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: 
     };
     let is_last_word = match topic {
         Topic::Started | Topic::Summary if runs.is_empty() => return Message::default(),
+        // Its event has been taken up again since, and another summary will follow.
+        Topic::Summary if request.attempts.iter().any(|it| it.choice.votes() && it.is_live() && !it.is_void) => {
+            return Message::default();
+        }
         Topic::Started => !runs.iter().any(|item| item.started),
         Topic::Summary => true,
         Topic::Answer(_) | Topic::Manual(_) => false,

@@ -11,12 +11,16 @@ use crate::domain::event::{ChangeKey, ChangeNumber};
 impl Store {
     /// Gives the hint to the change that has this run, and says whether there is one.
     pub fn hint_run(&self, hint: RunHint) -> Stored<bool> {
-        let sql = "SELECT c.project, c.number FROM runs r JOIN changes c ON c.id = r.change WHERE r.run = ?";
-        let keys = self.rows(sql, params![hint.run.cast_signed()], |row| {
-            Ok(ChangeKey { project: row.get(0)?, number: ChangeNumber(row.get(1)?) })
-        })?;
+        let keys = self.changes_with_run(hint.run)?;
         keys.iter().try_for_each(|key| self.update_known(key, Input::RunHint(hint)))?;
         Ok(!keys.is_empty())
+    }
+
+    pub fn changes_with_run(&self, run: u64) -> Stored<Vec<ChangeKey>> {
+        let sql = "SELECT c.project, c.number FROM runs r JOIN changes c ON c.id = r.change WHERE r.run = ?";
+        self.rows(sql, params![run.cast_signed()], |row| {
+            Ok(ChangeKey { project: row.get(0)?, number: ChangeNumber(row.get(1)?) })
+        })
     }
 
     /// Whether more than `count` of a repository's runs are being followed.

@@ -1,5 +1,6 @@
 //! `run_as = pull_request`, on GitHub and GitLab alike.
 
+mod older;
 mod results;
 mod storm;
 mod tidying;
@@ -21,8 +22,12 @@ fn site_on(repo: &str, extra: &str) -> Site {
         site.replicate(GITLAB_REMOTE);
         site.world.repo(GITLAB_REPO, FILES);
     }
-    site.configure(&format!("{ACCOUNT}vote = Verified\n{BY_PULL_REQUEST}trusted_uploaders = everyone\n{extra}\n"));
+    site.configure(&settings(extra));
     site
+}
+
+fn settings(extra: &str) -> String {
+    format!("{ACCOUNT}vote = Verified\n{BY_PULL_REQUEST}trusted_uploaders = everyone\n{extra}\n")
 }
 
 /// A change whose pull request is open, and known to be.

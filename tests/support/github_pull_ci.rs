@@ -36,11 +36,9 @@ pub fn answer(state: &mut State, request: &Request, repo: &str, path: &[&str]) -
             let job = state.pull_ci.reports.iter().find(|job| job.id.to_string() == *id)?;
             page(request, job.annotations.clone(), Value::Array)
         }
-        ("GET", ["actions", "runs"]) if request.has_param("head_sha") || request.has_param("check_suite_id") => {
-            let is_wanted = |run: &&PullRun| {
-                (run.commit == request.param("head_sha") && run.branch == request.param("branch"))
-                    || run.id.to_string() == request.param("check_suite_id")
-            };
+        ("GET", ["actions", "runs"]) if request.has_param("head_sha") => {
+            let is_wanted =
+                |run: &&PullRun| run.commit == request.param("head_sha") && run.branch == request.param("branch");
             let rows = state.pull_ci.runs.iter().filter(is_wanted).map(|run| run_json(&state.pull_ci, run));
             page(request, rows.collect(), |rows| json!({"workflow_runs": rows}))
         }
@@ -86,6 +84,8 @@ fn run_json(ci: &PullCi, run: &PullRun) -> Value {
         "id": run.id,
         "check_suite_id": run.id,
         "name": ".github/workflows/ci.yml",
+        "workflow_id": 1,
+        "event": if run.is_of_push { "push" } else { "pull_request" },
         "head_branch": run.branch,
         "html_url": format!("https://github.example/runs/{}", run.id),
         "latest_check_runs_count": ci.jobs_of(run.id).count(),

@@ -32,6 +32,8 @@ pub struct PullRun {
     /// The platform rejects its file.
     pub is_broken: bool,
     pub is_cancelled: bool,
+    /// Making the branch started it.
+    pub is_of_push: bool,
 }
 
 /// A job of a run, or another service's commit status.

@@ -22,7 +22,7 @@ use std::time::Duration;
 
 pub use admit::{Admission, Trust};
 pub use discover::{Discovered, Waiting};
-pub use pull_request::PullLook;
+pub use pull_request::{Opening, PullLook, Rival};
 use serde::{Deserialize, Serialize};
 pub use start::LISTING_LAG;
 
@@ -32,7 +32,6 @@ use super::comments::CommentId;
 use super::event::{EventId, Notice, Origin};
 use super::jobs::{Job, PlannedJob};
 use super::lookup::{Dispatch, ListedRun, Look, Progress};
-use super::pull_request::Reported;
 use super::repo::Platform;
 use super::trigger::Trigger;
 use crate::problem::Problem;
@@ -81,8 +80,8 @@ pub enum Input {
     RunHint(RunHint),
     CancelSent(AttemptId, Timing),
 
-    /// `Sending` for a pull request, with the results that its commit has so far.
-    Opening(AttemptId, Vec<Reported>),
+    /// `Sending` for a pull request.
+    Opening(Opening),
     Opened {
         attempt: AttemptId,
         number: u64,
@@ -215,7 +214,7 @@ impl Decision {
             Input::Polled { attempt, progress, hints, timing } => self.polled(attempt, progress, hints, timing),
             Input::RunHint(hint) => self.run_hint(hint),
             Input::CancelSent(attempt, timing) => self.cancel_sent(attempt, timing),
-            Input::Opening(attempt, older) => self.opening(attempt, older),
+            Input::Opening(opening) => self.opening(opening),
             Input::Opened { attempt, number, url, timing } => self.opened(attempt, number, url, timing),
             Input::NotOpened(attempt) => self.not_opened(attempt),
             Input::PullPolled(look) => self.pull_polled(look),

@@ -5,8 +5,12 @@ use std::time::Duration;
 use super::{Decision, Level, Position, Timing};
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState, Outcome};
 use crate::domain::change::ChangeState;
+use crate::domain::event::{ChangeNumber, Revision};
 use crate::domain::lookup::{RunLink, RunStatus};
-use crate::domain::pull_request::{Reported, Results, Standing, TemporaryPull, Tidying, hint_key};
+use crate::domain::pull_request::{
+    Activity, Reported, Results, Standing, TemporaryPull, Tidying, WaitingRule, hint_key,
+};
+use crate::domain::repo::Repo;
 use crate::domain::request::Request;
 use crate::problem::Problem;
 use crate::time::{Time, spoken};
@@ -15,6 +19,23 @@ use crate::time::{Time, spoken};
 const LONGEST_DOUBT: Duration = Duration::from_mins(1);
 const NAMES_SHOWN: usize = 10;
 
+/// What a commit has just before its pull request is opened.
+#[derive(Clone, Debug)]
+pub struct Opening {
+    pub attempt: AttemptId,
+    pub older: Vec<Reported>,
+    pub rival: Option<Rival>,
+    pub timing: Timing,
+}
+
+/// The last pull request that another change has had for the same commit.
+#[derive(Clone, Copy, Debug)]
+pub struct Rival {
+    pub change: ChangeNumber,
+    /// `None` while it is open.
+    pub ended: Option<Time>,
+}
+
 /// One look at a pull request and its commit.
 #[derive(Clone, Debug)]
 pub struct PullLook {
@@ -22,12 +43,24 @@ pub struct PullLook {
     pub asked: Time,
     pub standing: Standing,
     pub results: Results,
+    /// As the settings have it now, unless they no longer call for a pull request.
+    pub waiting: Option<WaitingRule>,
     /// The attempt's count of hints before the platform was asked.
     pub hints: u32,
     pub timing: Timing,
 }
 
 impl ChangeState {
+    /// This change as a rival of another's pull request.
+    pub fn as_rival(&self, repo: &Repo, commit: &Revision) -> Option<Rival> {
+        let is_same = |(request, attempt): &(&Request, &Attempt)| {
+            let is_there = attempt.pull.as_ref().is_some_and(|pull| pull.number.is_some() && pull.plan.repo == *repo);
+            is_there && request.notice.revision == *commit
+        };
+        let (_, last) = self.attempts().filter(is_same).max_by_key(|(_, attempt)| attempt.id)?;
+        Some(Rival { change: self.key.number, ended: last.ended })
+    }
+
     /// The earlier pull requests for the same commit and mirror that were, or may have been, opened.
     fn earlier_pulls(&self, request: &Request, attempt: &Attempt) -> Vec<(&Attempt, &TemporaryPull)> {
         let is_earlier = |(its, other): &(&Request, &Attempt)| {
@@ -48,10 +81,28 @@ impl ChangeState {
                 return None;
             }
             if let Some(ended) = earlier.ended.filter(|_| earlier.target != attempt.target && earlier.was_dropped()) {
-                due = due.max(ended + pull.plan.quiet_period);
+                due = due.max(ended + pull.plan.waiting.quiet_period);
             }
         }
         Some(due)
+    }
+
+    /// Notes which of a commit's results are not the new pull request's, and which checks owe it one.
+    fn take_stock(&self, id: AttemptId, pull: &mut TemporaryPull, older: Vec<Reported>, has_rival: bool) {
+        let Some((request, attempt)) = self.attempt(id) else { return };
+        let earlier = self.earlier_pulls(request, attempt);
+        pull.follows_move = has_rival || earlier.iter().any(|(earlier, _)| earlier.target != attempt.target);
+        pull.set_older(older);
+        if earlier.is_empty() && !has_rival && !pull.has_own_branch() {
+            // These began when replication pushed the branch, and will not begin again.
+            let is_repeat = request.is_comment() || request.notice.by_administrator;
+            pull.older.retain(|older| is_repeat && older.has_ended());
+        }
+        let same_branch = earlier.iter().filter(|(earlier, _)| earlier.target == attempt.target);
+        let before = same_branch.flat_map(|(_, earlier)| &earlier.checks).map(|check| check.reported.clone());
+        for reported in before.filter(Reported::has_ended).chain(pull.latest_older()) {
+            pull.await_again(&reported);
+        }
     }
 }
 
@@ -61,29 +112,33 @@ impl Decision {
         self.attempt(position).pull.as_deref_mut()
     }
 
-    /// The first request for it is about to go out, and the commit has these results so far.
-    pub(super) fn opening(&mut self, id: AttemptId, older: Vec<Reported>) {
+    pub(super) fn opening(&mut self, Opening { attempt: id, older, rival, timing }: Opening) {
+        let Some(position) = self.position_in(id, AttemptState::Waiting) else { return };
+        let Some(mut pull) = self.pull(id).cloned() else { return };
+        if pull.tidying == Tidying::NotNeeded {
+            self.state.take_stock(id, &mut pull, older, rival.is_some());
+            if let Some(problem) = reason_to_wait(&pull, rival) {
+                return self.put_off_opening(position, problem, timing);
+            }
+            pull.tidying = Tidying::Owed;
+        }
         self.sending(id);
-        let Some((request, attempt)) = self.state.attempt(id) else { return };
-        let Some(mut pull) = attempt.pull.clone().filter(|pull| pull.tidying == Tidying::NotNeeded) else { return };
-        if attempt.state != AttemptState::Unsure {
-            return;
+        let attempt = self.attempt(position);
+        if attempt.state == AttemptState::Unsure {
+            attempt.pull = Some(Box::new(pull));
         }
-        let earlier = self.state.earlier_pulls(request, attempt);
-        pull.tidying = Tidying::Owed;
-        pull.follows_move = earlier.iter().any(|(earlier, _)| earlier.target != attempt.target);
-        pull.set_older(older);
-        if earlier.is_empty() && !pull.has_own_branch() {
-            // These began when replication pushed the branch, and will not begin again.
-            pull.older.retain(Reported::has_ended);
+    }
+
+    fn put_off_opening(&mut self, position: Position, problem: Problem, timing: Timing) {
+        let now = self.now;
+        let attempt = self.attempt(position);
+        if now.since(attempt.queued) >= timing.deadline {
+            return self.fail(position, Outcome::Undelivered, problem, false);
         }
-        let same_branch = earlier.iter().filter(|(earlier, _)| earlier.target == attempt.target);
-        let before = same_branch.flat_map(|(_, earlier)| &earlier.checks).map(|check| check.reported.clone());
-        for reported in before.filter(Reported::has_ended).chain(pull.latest_older()) {
-            pull.await_again(&reported);
-        }
-        if let Some(stored) = self.pull(id) {
-            *stored = *pull;
+        attempt.due = now + timing.poll_interval;
+        if attempt.stalled.replace(problem.clone()).as_ref() != Some(&problem) {
+            self.state.requests[position.0].reporting.has_starts = true;
+            self.info(position.0, format!("waiting: {problem}"));
         }
     }
 
@@ -114,7 +169,10 @@ impl Decision {
     pub(super) fn pull_polled(&mut self, look: PullLook) {
         let (Some(position), now) = (self.position_in(look.attempt, AttemptState::Started), self.now) else { return };
         let Some(mut pull) = self.attempt(position).pull.clone() else { return };
-        let mut has_news = look.results.is_busy;
+        if let Some(waiting) = look.waiting {
+            pull.plan.waiting = waiting;
+        }
+        let mut has_news = look.results.activity != Activity::None;
         for reported in look.results.reported {
             has_news |= pull.record(reported, || AttemptId(self.state.next_serial()));
         }
@@ -126,7 +184,7 @@ impl Decision {
         // The answer may be older than what a hint told of. The job stays due, and asks again.
         let is_stale = attempt.hints.count != look.hints;
         let is_overdue = attempt.age(now).is_some_and(|age| age >= look.timing.deadline);
-        let outcome = pull.outcome(look.standing, look.results.is_busy, look.asked).filter(|_| !is_stale);
+        let outcome = pull.outcome(look.standing, look.results.activity, look.asked).filter(|_| !is_stale);
 
         if let Some((outcome, problem)) = obstacle(look.standing, attempt) {
             self.fail(position, outcome, problem, false);
@@ -166,6 +224,19 @@ impl Decision {
     }
 }
 
+/// A status does not tell which branch it was built for. So builds for another one must end first.
+fn reason_to_wait(pull: &TemporaryPull, rival: Option<Rival>) -> Option<Problem> {
+    let message = match rival {
+        Some(Rival { change, ended: None }) => format!("change {change} has the same commit, and its CI goes first"),
+        _ if pull.follows_move => {
+            let building = pull.latest_older().into_iter().find(|older| pull.waits_for(older))?;
+            format!("{} is still building this commit for another branch", building.name)
+        }
+        _ => return None,
+    };
+    Some(Problem::quoting(message, "wait for that to end, or upload a new patch set"))
+}
+
 /// What ends it whatever its checks say.
 fn obstacle(standing: Standing, attempt: &Attempt) -> Option<(Outcome, Problem)> {
     let (name, branch) = (&attempt.choice.file, &attempt.choice.branch);
@@ -178,6 +249,10 @@ fn obstacle(standing: Standing, attempt: &Attempt) -> Option<(Outcome, Problem)>
         Standing::Closed => {
             let hint = "start it again; if that recurs, `g2p doctor` may tell an administrator why";
             Some((Outcome::Cancelled, Problem::failed(format!("the {name} was closed before it had a result"), hint)))
+        }
+        Standing::Shared => {
+            let message = format!("another change's {name} has the same commit, so their results are mixed");
+            Some((Outcome::Lost, Problem::failed(message, "start it again")))
         }
         Standing::Altered => {
             let message = format!("someone has changed the commit or the target of the {name}");

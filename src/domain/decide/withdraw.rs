@@ -125,6 +125,9 @@ impl Decision {
         if attempt.pull.is_some() && self.state.status == ChangeStatus::Merged {
             return Some("the change is merged".into());
         }
+        if attempt.pull.is_some() && self.is_no_longer_expected(request, attempt) {
+            return Some("the project is verified by workflows now".into());
+        }
         if !is_unsent && !self.state.policy.cancels_outdated && attempt.pull.is_none() {
             return None;
         }
@@ -136,6 +139,13 @@ impl Decision {
         } else {
             is_replaced.then(|| "a later run replaces it".into())
         }
+    }
+
+    /// A later look at its source has not listed it.
+    fn is_no_longer_expected(&self, request: &Request, attempt: &Attempt) -> bool {
+        let verification = request.notice.patchset.and_then(|patchset| self.state.verification(patchset));
+        let mut sources = verification.into_iter().flat_map(|verification| verification.sources);
+        sources.any(|it| it.route.source == attempt.choice.source && it.route.pull_request.is_none())
     }
 
     fn withdraw_unsent(&mut self, index: usize) {

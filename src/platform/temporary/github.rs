@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{LACKS_COMMIT, reported};
 use crate::domain::event::Revision;
 use crate::domain::lookup::RunStatus;
-use crate::domain::pull_request::{Reported, Results, TemporaryPull};
+use crate::domain::pull_request::{Activity, Reported, Results, TemporaryPull};
 use crate::http::{Class, RequestError, segments, unless_missing};
 use crate::platform::github::{conclusion, url};
 use crate::platform::pulls::{self, PullRequest};
@@ -89,6 +89,8 @@ struct Runs {
 struct Run {
     id: u64,
     name: Option<String>,
+    workflow_id: Option<u64>,
+    event: Option<String>,
     status: Option<String>,
     head_branch: Option<String>,
     html_url: Option<String>,
@@ -105,9 +107,16 @@ impl Suite {
         self.status.as_deref() == Some("completed")
     }
 
-    /// An app that has nothing to do leaves its suite empty and queued for ever.
-    fn is_busy(&self) -> bool {
-        !self.has_ended() && (self.is_of_actions() || self.latest_check_runs_count != Some(0))
+    fn activity(&self) -> Activity {
+        match self.status.as_deref() {
+            Some("completed") => Activity::None,
+            // For a person's approval.
+            Some("waiting") => Activity::Open,
+            _ if self.is_of_actions() => Activity::Running,
+            // An app that has nothing to do leaves its suite empty and queued for ever.
+            _ if self.latest_check_runs_count == Some(0) => Activity::None,
+            _ => Activity::Open,
+        }
     }
 }
 
@@ -164,35 +173,63 @@ pub async fn results(
     let is_elsewhere =
         |suite: &Suite| suite.is_of_actions() && suite.head_branch.as_ref().is_some_and(|it| *it != pull.branch);
     let (elsewhere, suites): (Vec<_>, Vec<_>) = suites.into_iter().partition(is_elsewhere);
-    let mut results = Results { reported: statuses.into_iter().map(of_status).collect(), is_busy: false };
-    for suite in &suites {
-        results.is_busy |= suite.is_busy();
-        results.reported.extend(unexplained(client, ask, suite, &check_runs).await);
+    let is_amiss = |suite: &&Suite| {
+        suite.is_of_actions() && suite.has_ended() && !is_in_order(ending(suite.conclusion.as_deref()))
+    };
+    let amiss: Vec<&Suite> = suites.iter().filter(is_amiss).collect();
+    let runs = if amiss.is_empty() { Vec::new() } else { runs_of(client, ask, pull, commit).await? };
+    let (replaced, amiss): (Vec<_>, Vec<_>) = amiss.into_iter().partition(|suite| is_replaced(suite, &runs));
+
+    let mut reported: Vec<Reported> = statuses.into_iter().map(of_status).collect();
+    reported.extend(amiss.into_iter().filter_map(|suite| unexplained(suite, &check_runs, &runs)));
+    for job in check_runs.into_iter().filter(|job| elsewhere.iter().all(|suite| Some(suite.id) != job.suite())) {
+        let is_void =
+            job.status() == RunStatus::Cancelled && replaced.iter().any(|suite| Some(suite.id) == job.suite());
+        let status = if is_void { RunStatus::Skipped } else { job.status() };
+        reported.push(Reported { status, ..of_check_run(job) });
     }
-    let own = check_runs.into_iter().filter(|run| elsewhere.iter().all(|suite| Some(suite.id) != run.suite()));
-    results.reported.extend(own.map(of_check_run));
-    Ok(results)
+    Ok(Results { reported, activity: suites.iter().map(Suite::activity).max().unwrap_or_default() })
+}
+
+async fn runs_of(
+    client: &Client,
+    ask: Ask<'_>,
+    pull: &TemporaryPull,
+    commit: &Revision,
+) -> Result<Vec<Run>, RequestError> {
+    let url = url(client, ask.repo, "/actions/runs", &[("branch", &pull.branch), ("head_sha", commit.as_str())]);
+    let mut runs = client.list(ask, url, |page: Runs| page.workflow_runs).await?;
+    runs.retain(|run| run.head_branch.as_ref() == Some(&pull.branch));
+    Ok(runs)
+}
+
+fn run_of<'a>(suite: &Suite, runs: &'a [Run]) -> Option<&'a Run> {
+    runs.iter().find(|run| run.check_suite_id == Some(suite.id))
+}
+
+/// A workflow that reacts to the push and to the pull request may cancel its first run by its concurrency group.
+fn is_replaced(suite: &Suite, runs: &[Run]) -> bool {
+    let replaces = |own: &Run, other: &Run| {
+        other.id > own.id && other.workflow_id == own.workflow_id && other.event.as_deref() == Some("pull_request")
+    };
+    let own = run_of(suite, runs).filter(|run| run.event.as_deref() == Some("push"));
+    suite.conclusion.as_deref() == Some("cancelled")
+        && own.is_some_and(|own| runs.iter().any(|other| replaces(own, other)))
 }
 
 /// A run that did not pass though none of its jobs says so, as when the change breaks the workflow's file.
-async fn unexplained(client: &Client, ask: Ask<'_>, suite: &Suite, check_runs: &[CheckRun]) -> Option<Reported> {
-    let is_in_order = |status| matches!(status, RunStatus::Passed | RunStatus::Skipped);
-    let status = ending(suite.conclusion.as_deref());
-    let mut jobs = check_runs.iter().filter(|run| run.suite() == Some(suite.id));
-    if !suite.is_of_actions() || !suite.has_ended() || is_in_order(status) || jobs.any(|job| !is_in_order(job.status()))
-    {
+fn unexplained(suite: &Suite, check_runs: &[CheckRun], runs: &[Run]) -> Option<Reported> {
+    if check_runs.iter().any(|job| job.suite() == Some(suite.id) && !is_in_order(job.status())) {
         return None;
     }
-    // The name is a courtesy, and never holds the verdict back.
-    let runs = url(client, ask.repo, "/actions/runs", &[("check_suite_id", &suite.id.to_string())]);
-    let runs = client.get::<Runs>(ask, runs).await.map(|page| page.workflow_runs).unwrap_or_default();
-    let (name, url) =
-        runs.into_iter().find(|run| run.check_suite_id == Some(suite.id)).map(|run| (run.name, run.html_url)).unzip();
-    let name = name.flatten().unwrap_or_else(|| "GitHub Actions".into());
-    Some(Reported {
-        is_whole_run: true,
-        ..reported(&name, format!("run {}", suite.id), suite.id, status, url.flatten())
-    })
+    let run = run_of(suite, runs);
+    let name = run.and_then(|run| run.name.as_deref()).unwrap_or("GitHub Actions");
+    let (status, url) = (ending(suite.conclusion.as_deref()), run.and_then(|run| run.html_url.clone()));
+    Some(Reported { is_whole_run: true, ..reported(name, format!("run {}", suite.id), suite.id, status, url) })
+}
+
+fn is_in_order(status: RunStatus) -> bool {
+    matches!(status, RunStatus::Passed | RunStatus::Skipped)
 }
 
 /// As on GitHub's own pages, `neutral` is no obstacle. Nor is it a pass.
@@ -239,11 +276,8 @@ pub async fn live_runs(
     pull: &TemporaryPull,
     commit: &Revision,
 ) -> Result<Vec<u64>, RequestError> {
-    let runs = url(client, ask.repo, "/actions/runs", &[("branch", &pull.branch), ("head_sha", commit.as_str())]);
-    let runs = client.pages_afresh(ask, runs, |reply| Ok(reply.json::<Runs>("GitHub")?.workflow_runs)).await?;
-    let is_live =
-        |run: &&Run| run.head_branch.as_ref() == Some(&pull.branch) && run.status.as_deref() != Some("completed");
-    Ok(runs.iter().filter(is_live).map(|run| run.id).collect())
+    let runs = runs_of(client, ask, pull, commit).await?;
+    Ok(runs.iter().filter(|run| run.status.as_deref() != Some("completed")).map(|run| run.id).collect())
 }
 
 pub async fn delete_branch(client: &Client, pull: &TemporaryPull) -> Result<(), RequestError> {

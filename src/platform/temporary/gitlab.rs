@@ -10,7 +10,7 @@ use serde_json::json;
 use super::{LACKS_COMMIT, reported};
 use crate::domain::event::Revision;
 use crate::domain::lookup::RunStatus;
-use crate::domain::pull_request::{BRANCH_PREFIX, Reported, Results, TemporaryPull};
+use crate::domain::pull_request::{Activity, BRANCH_PREFIX, Reported, Results, TemporaryPull};
 use crate::http::{Class, RequestError, segment, unless_missing};
 use crate::platform::gitlab::{run_status, url};
 use crate::platform::pulls::{self, PullRequest};
@@ -91,9 +91,14 @@ pub async fn results(
             jobs.extend(unless_missing(client.list(ask, url, identity::<Vec<Job>>).await)?.into_iter().flatten());
         }
         let status = run_status(&pipeline.status);
-        results.is_busy |= status.outcome().is_none();
+        let is_own = pipeline.source.as_deref() != Some("external");
+        results.activity = results.activity.max(match status {
+            RunStatus::Running if is_own && pipeline.status != "scheduled" => Activity::Running,
+            RunStatus::Running | RunStatus::Manual => Activity::Open,
+            _ => Activity::None,
+        });
         // GitLab rejects the change's CI file.
-        if status == RunStatus::Failed && jobs.is_empty() && pipeline.source.as_deref() != Some("external") {
+        if status == RunStatus::Failed && jobs.is_empty() && is_own {
             let whole = reported("pipeline", format!("run {}", pipeline.id), pipeline.id, status, pipeline.web_url);
             results.reported.push(Reported { is_whole_run: true, ..whole });
         }

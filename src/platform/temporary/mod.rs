@@ -25,7 +25,7 @@ impl Client {
     pub async fn make_branch(&self, pull: &TemporaryPull, commit: &Revision) -> Result<(), RequestError> {
         match on_platform!(self.make_branch(pull, commit)) {
             Err(error) if error.says("already exists") => Ok(()),
-            made => made.map_err(parked),
+            made => made.map_err(|error| parked(pull, error)),
         }
     }
 
@@ -42,7 +42,7 @@ impl Client {
             Err(error) if error.says("already exists") => {
                 Err(error.classed(Class::Temporary).cured_by("close the other pull request from that branch"))
             }
-            Err(error) => Err(parked(error)),
+            Err(error) => Err(parked(pull, error)),
         }
     }
 
@@ -53,7 +53,7 @@ impl Client {
         pull: &TemporaryPull,
         commit: &Revision,
     ) -> Result<Results, RequestError> {
-        let mut results = on_platform!(self.results(ask, pull, commit)).map_err(parked)?;
+        let mut results = on_platform!(self.results(ask, pull, commit)).map_err(|error| parked(pull, error))?;
         if results.reported.len() > MAX_RESULTS {
             let cause = format!("the commit passes the limit of {MAX_RESULTS} statuses and checks");
             return Err(RequestError::new(Class::Permanent, cause, "upload a new patch set, with fewer jobs"));
@@ -89,9 +89,11 @@ impl Client {
 }
 
 /// No refusal here is the author's doing, so the work waits until the site has mended it.
-fn parked(error: RequestError) -> RequestError {
+fn parked(pull: &TemporaryPull, error: RequestError) -> RequestError {
     match error.class {
-        Class::Permanent if error.is(404) => error.classed(Class::Setup).cured_by(REPOSITORY_GONE),
+        Class::Permanent if error.is(404) => {
+            RequestError::new(Class::Setup, format!("{} answers 404", pull.plan.repo), REPOSITORY_GONE)
+        }
         Class::Permanent if error.status.is_some() => error.classed(Class::Setup),
         _ => error,
     }

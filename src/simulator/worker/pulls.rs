@@ -6,9 +6,9 @@ use super::calls::Error;
 use super::handlers::{Outcome, TIMING};
 use super::{Handle, translate};
 use crate::domain::attempt::{AttemptId, AttemptState};
-use crate::domain::decide::{Input, LISTING_LAG, PullLook};
+use crate::domain::decide::{Input, LISTING_LAG, Opening, PullLook};
 use crate::domain::lookup::RunStatus;
-use crate::domain::pull_request::{Plan, Reported, Results, Standing, TemporaryPull, Tidying};
+use crate::domain::pull_request::{Activity, Plan, Reported, Results, Standing, TemporaryPull, Tidying, WaitingRule};
 use crate::domain::repo;
 use crate::simulator::story::{Call, Ending, Repo, Setting};
 use crate::simulator::world::World;
@@ -17,8 +17,8 @@ use crate::simulator::world::pulls::Report;
 
 pub fn plan(world: &World, repo: repo::Repo) -> Plan {
     let expect = if world.has(Setting::Expects) { vec!["travis".into(), "build".into()] } else { Vec::new() };
-    let quiet_period = Duration::from_secs(20);
-    Plan { repo, replicated_branch: None, title: String::new(), body: String::new(), expect, quiet_period }
+    let waiting = WaitingRule { expect, quiet_period: Duration::from_secs(20) };
+    Plan { repo, replicated_branch: None, title: String::new(), body: String::new(), waiting }
 }
 
 impl Handle {
@@ -58,7 +58,7 @@ impl Handle {
         if !self.is_in(id, AttemptState::Waiting) {
             return Ok(());
         }
-        self.commit(Input::Opening(id, older)).await;
+        self.commit(Input::Opening(Opening { attempt: id, older, rival: None, timing: TIMING })).await;
         let Some((_, order)) = self.pull(id).filter(|_| self.is_in(id, AttemptState::Unsure)) else { return Ok(()) };
         let sent = async {
             if !self.ask_mirror(Call::MakeBranch, |world| world.make_branch(&pull.branch, order)).await? {
@@ -82,8 +82,17 @@ impl Handle {
         let (asked, number) = (self.with(|site| site.now()), pull.number.unwrap_or_default() as usize);
         let look = |world: &mut World| (results(world, order.patchset, Some(number)), standing(world, number));
         let (reported, standing) = self.ask_mirror(Call::Poll, look).await?;
-        let (results, hints) = (Results { reported, is_busy: false }, attempt.hints.count);
-        self.commit(Input::PullPolled(PullLook { attempt: id, asked, standing, results, hints, timing: TIMING })).await;
+        let (results, hints) = (Results { reported, activity: Activity::None }, attempt.hints.count);
+        self.commit(Input::PullPolled(PullLook {
+            attempt: id,
+            asked,
+            standing,
+            results,
+            waiting: None,
+            hints,
+            timing: TIMING,
+        }))
+        .await;
         Ok(())
     }
 

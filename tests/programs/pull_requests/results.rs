@@ -2,8 +2,9 @@
 
 use serde_json::json;
 
-use super::{PLATFORMS, await_polls, await_tidiness, opened};
+use super::{PLATFORMS, await_polls, await_tidiness, opened, settings};
 use crate::checks::{checks, states};
+use crate::support::eventually;
 use crate::support::site::{GITLAB_REPO, REPO, Site};
 use crate::support::webhook::{LISTEN, Listener, SECRET, signature};
 
@@ -128,53 +129,51 @@ fn a_conflict_is_told_to_the_author_and_nothing_passes_before_it_is_ruled_out() 
 }
 
 #[test]
-fn a_recheck_ignores_older_results_and_awaits_what_had_failed() {
-    for repo in PLATFORMS {
-        let (site, change, first) = opened(repo, "quiet_period = 100ms");
-        site.world.report_status(&first, "travis", "pending");
-        site.world.report_job(&first, "build", "success");
-        site.world.report_status(&first, "travis", "failure");
-        site.await_vote(change, -1);
-
-        site.comment(change, "recheck").by_gerrit();
-        let second = site.world.await_pull(2);
-        await_polls(&site);
-        site.world.report_job(&second, "build", "success");
-        await_polls(&site);
-        assert_eq!(site.world.vote(change), 0);
-        site.world.report_status(&second, "travis", "success");
-        site.await_vote(change, 1);
-        assert!(states(&checks(&site, change)).contains(&"travis: failed passed".into()));
-    }
-}
-
-#[test]
-fn a_build_that_was_going_at_the_recheck_does_not_count_when_it_ends() {
-    for repo in PLATFORMS {
-        let (site, change, first) = opened(repo, "expect = travis");
-        site.world.report_status(&first, "travis", "pending");
-        site.g2p(&["rerun", "101", "travis"]).exits(0);
-        let second = site.world.await_pull(2);
-        site.world.report_status(&first, "travis", "success");
-        await_polls(&site);
-        site.world.report_status(&second, "travis", "failure");
-        site.await_vote(change, -1);
-        assert_eq!(site.world.votes(), [-1]);
-    }
-}
-
-#[test]
-fn an_older_build_that_ends_last_does_not_hide_the_newer_one() {
-    let (site, change, first) = opened(REPO, "expect = travis");
-    site.world.report_status(&first, "travis", "pending");
-    site.comment(change, "recheck").by_gerrit();
-    let second = site.world.await_pull(2);
-    {
-        let ci = &mut site.world.state().pull_ci;
-        ci.status(&second, "travis", "failure");
-        ci.status(&first, "travis", "success");
-    }
+fn the_push_runs_pass_does_not_stand_in_for_a_run_that_has_yet_to_list_its_job() {
+    let (site, change, pull) = opened(REPO, "expect = build");
+    site.world.state().pull_ci.add_run(&pull).is_of_push = true;
+    site.world.report_job(&pull, "build", "pending");
+    site.world.state().pull_ci.add_run(&pull).has_more = true;
+    site.world.state().pull_ci.reports[0].state = "success";
+    await_polls(&site);
+    site.world.report_job(&pull, "build", "failure");
+    site.world.state().pull_ci.runs[1].has_more = false;
     site.await_vote(change, -1);
+}
+
+#[test]
+fn a_push_run_that_the_pull_requests_run_has_cancelled_does_not_count() {
+    let (site, change, pull) = opened(REPO, "expect = build");
+    site.world.state().pull_ci.add_run(&pull).is_of_push = true;
+    site.world.report_job(&pull, "build", "pending");
+    site.world.state().pull_ci.add_run(&pull).has_more = true;
+    let first = site.world.state().pull_ci.runs[0].id;
+    site.world.state().pull_ci.cancel(&first.to_string());
+    site.world.report_job(&pull, "build", "success");
+    site.world.state().pull_ci.runs[1].has_more = false;
+    site.await_vote(change, 1);
+}
+
+#[test]
+fn a_run_that_is_cancelled_before_its_matrix_expands_is_not_waited_for() {
+    let (site, _, pull) = opened(REPO, "expect = build (ubuntu)\nquiet_period = 100ms");
+    site.world.report_job(&pull, "build", "cancelled");
+    assert!(summary(&site).contains("No vote"));
+}
+
+#[test]
+fn a_change_of_the_settings_reaches_an_open_pull_request() {
+    let (site, change, pull) = opened(REPO, "expect = lint");
+    site.configure(&settings("expect = lint, build"));
+    eventually("the setting is read", || {
+        states(&checks(&site, change)).contains(&"build: waiting".into()).then_some(())
+    });
+    site.world.report_job(&pull, "lint", "success");
+    await_polls(&site);
+    site.configure(&settings("run_as = workflows"));
+    site.comment(change, "recheck").in_shell().exits(0);
+    await_tidiness(&site);
+    assert_eq!((site.world.runs().len(), site.world.votes()), (1, vec![]));
 }
 
 #[test]
