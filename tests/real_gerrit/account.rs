@@ -77,7 +77,9 @@ fn from_an_address_to_an_import(real: &RealSite) {
     hub.commit("one", "Add one");
     let pull = hub.open(MEMBER);
     pull.import(&[]).exits(1).says("--email ADDRESS");
-    real.site.g2p(&["doctor", &hub.project.name]).exits(1).says("the account has no address");
+    Ran::of(real.site.command(program("g2p")).args(["doctor", &hub.project.name]))
+        .exits(1)
+        .says("the account has no address");
     account(real, "admin", &["--email", "g2p@example.org"]).exits(0).says("address to g2p@example.org");
     account(real, "admin", &["--email", "g2p@example.org"]).exits(0).says("Nothing to change.");
     pull.import(&[]).exits(0);

@@ -23,8 +23,8 @@ fn from_a_pull_request_to_ci_review_and_merge() {
         change.await_run(1);
         site.world.finish("verify", "success");
         pull.await_comment("CI **passed**");
-        change.review("rev", json!({"comments": {"one": [{"line": 1, "message": "Why?", "unresolved": true}]}}));
-        pull.await_comment("1 unresolved");
+        change.review("rev", json!({"comments": {"one": [{"line": 1, "message": "Why?", "unresolved": false}]}}));
+        pull.await_comment("1, with 0 unresolved");
 
         let status = site.status();
         assert_eq!(
