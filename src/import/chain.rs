@@ -116,6 +116,16 @@ struct Group<'a> {
     last: &'a Commit,
 }
 
+impl Group<'_> {
+    fn has_subject_of(&self, change: &Known) -> bool {
+        self.first.message.lines().next() == Some(&change.imported.subject)
+    }
+
+    fn has_date_of(&self, change: &Known) -> bool {
+        self.first.author.seconds == change.imported.authored
+    }
+}
+
 fn groups<'a>(wanted: &Wanted<'a>) -> Result<Vec<Group<'a>>, Obstacle> {
     let (commits, is_merge) = (wanted.commits, |commit: &Commit| commit.parents.len() > 1);
     let most = if wanted.shape == Shape::Squash { MAX_SQUASHED } else { MAX_CHANGES };
@@ -136,14 +146,11 @@ fn groups<'a>(wanted: &Wanted<'a>) -> Result<Vec<Group<'a>>, Obstacle> {
 
 /// Each group's change. Rewriting a commit changes its id, but seldom both its subject and its author's date.
 fn pair<'a>(groups: &[Group], wanted: &Wanted<'a>) -> Vec<Option<&'a Known>> {
-    type Likeness = fn(&Group, &Known) -> bool;
-    let same_subject: Likeness = |group, change| group.first.message.lines().next() == Some(&change.imported.subject);
-    let same_date: Likeness = |group, change| group.first.author.seconds == change.imported.authored;
-    let tests: [&dyn Fn(&Group, &Known) -> bool; 4] = [
-        &|group, change| change.imported.stamp.as_ref().is_some_and(|stamp| stamp.commit == group.last.id),
-        &|group, change| !change.is_abandoned() && same_subject(group, change) && same_date(group, change),
-        &|group, change| change.is_open() && same_subject(group, change),
-        &|group, change| change.is_open() && same_date(group, change),
+    let tests: [fn(&Group, &Known) -> bool; 4] = [
+        |group, change| change.imported.stamp.as_ref().is_some_and(|stamp| stamp.commit == group.last.id),
+        |group, change| !change.is_abandoned() && group.has_subject_of(change) && group.has_date_of(change),
+        |group, change| change.is_open() && group.has_subject_of(change),
+        |group, change| change.is_open() && group.has_date_of(change),
     ];
     let mut free: Vec<&Known> = wanted.changes.iter().filter(|change| change.branch == wanted.branch).collect();
     let mut paired = vec![None; groups.len()];
