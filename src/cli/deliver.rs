@@ -7,11 +7,14 @@ use super::event_report::EventReport;
 use super::output;
 use crate::config::Config;
 use crate::config::paths::Paths;
+use crate::config::settings::Settings;
 use crate::domain::event::{Hook, Notice, Origin};
 use crate::domain::names::is_yaml;
 use crate::domain::selection::Workflow;
 use crate::domain::trigger::Trigger;
+use crate::gerrit::{Detail, Gerrit};
 use crate::handlers::Mode;
+use crate::http::Http;
 use crate::problem::{Exit, Problem};
 use crate::queue::executor::block_on;
 use crate::sources::inbox::{self, Content, Entry, Reader};
@@ -55,6 +58,9 @@ pub fn from_shell(paths: &Paths, notice: Notice, options: &Options) -> Result<Ex
     if notice.url.is_none() && settings.gerrit.url.is_none() {
         return Err(Problem::usage("the change's link is unknown", "give `--change-url`, or set `url` under [gerrit]"));
     }
+    if trigger.is_some() && settings.policy().reports && !options.is_dry() {
+        block_on(check_commit(settings, &notice))?;
+    }
     let mut event = ReceivedEvent::new(notice, trigger, Origin::Shell);
     if options.is_dry() {
         return dry_run(paths, event, config, options);
@@ -76,6 +82,25 @@ pub fn from_shell(paths: &Paths, notice: Notice, options: &Options) -> Result<Ex
         wake::summon(paths).unwrap_or_else(|problem| tracing::warn!(logger = "worker", "{problem}"));
     }
     exit
+}
+
+/// A typed commit and a typed number must be of one patch set, or its result would be another's. If Gerrit cannot
+/// tell, the delivery deals with that.
+async fn check_commit(settings: &Settings, notice: &Notice) -> Result<(), Problem> {
+    let is_about_status = matches!(notice.hook, Hook::ChangeMerged | Hook::ChangeAbandoned);
+    let Some(key) = notice.key().filter(|_| !is_about_status) else { return Ok(()) };
+    let http = Http::default();
+    let gerrit = Gerrit::find(&http, &settings.gerrit, notice.link().as_ref())?;
+    let Ok(Some(change)) = gerrit.change(&key, &[Detail::AllRevisions]).await else { return Ok(()) };
+    let (facts, commit, number) = (change.facts(None), notice.revision.as_str(), key.number);
+    let message = match (facts.patchset_of(&notice.revision), notice.patchset) {
+        (Some(its), Some(given)) if its.number != given => {
+            format!("commit {commit} is patch set {} of change {number}, not {given}", its.number)
+        }
+        (None, _) if !facts.patchsets.is_empty() => format!("commit {commit} is no patch set of change {number}"),
+        _ => return Ok(()),
+    };
+    Err(Problem::usage(message, format!("correct that, or run `g2p dispatch {number}`, which asks Gerrit")))
 }
 
 /// After whatever Gerrit has told us before.

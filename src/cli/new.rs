@@ -14,7 +14,7 @@ use crate::problem::{Exit, Problem};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  g2p new verify
+  g2p new verify-minimal
   g2p new required --dir ../.github/.github/workflows")]
 pub struct Args {
     kind: Kind,
@@ -70,6 +70,10 @@ pub fn run(args: Args) -> Result<Exit, Problem> {
     output::tagged(output::GOOD, "wrote", path.display().to_string());
     output::line(match args.kind {
         Kind::Required => "Put in your own steps, run `g2p lint --required`, and commit it to OWNER/.github.",
+        Kind::Verify => {
+            "Put in your own steps, set the variables and the secret that it names, run `g2p lint`, and merge it into \
+             the default branch and each branch it serves. Where g2p votes, take `verify-minimal` instead."
+        }
         _ => "Put in your own steps, run `g2p lint`, and merge it into the default branch and each branch it serves.",
     });
     Ok(Exit::Done)

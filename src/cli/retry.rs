@@ -68,6 +68,6 @@ fn retry_imports(paths: &Paths) -> Result<(), Problem> {
     let store = Store::open(paths)?;
     let waiting = store.due_imports(Time(i64::MAX))?;
     waiting.iter().try_for_each(|key| store.want_import(key, clock::now()))?;
-    output::line(format!("the worker looks for pull requests, and again at {} that wait", waiting.len()));
+    output::line(format!("the worker looks for pull requests; waiting ones that it tries again: {}", waiting.len()));
     wake::summon(paths)
 }

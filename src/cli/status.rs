@@ -53,7 +53,8 @@ fn print_text(health: &Health, is_read: bool) {
         output::line(format!("node {}: process {}, {state}", node.name, node.pid));
     }
     if let Some(listening) = health.webhooks.as_ref().filter(|listening| listening.problem.is_none()) {
-        output::line(format!("webhooks: listening on {}", listening.address));
+        let refusal = listening.last_refusal.as_ref().map(|at| format!("; one with a wrong secret came at {at}"));
+        output::line(format!("webhooks: listening on {}{}", listening.address, refusal.unwrap_or_default()));
     }
     if is_read {
         output::line(format!(

@@ -1,5 +1,7 @@
 //! Whether Gerrit will run our programs.
 
+use std::path::{Path, PathBuf};
+
 use super::{Listener, Verdict};
 use crate::config::Config;
 use crate::config::paths::Paths;
@@ -64,6 +66,10 @@ fn plugin(site: &Site, name: &str, if_missing: Verdict, out: &mut dyn Listener) 
 
 fn hook(site: &Site, hook: Hook, has_our_plugin: bool, out: &mut dyn Listener) {
     let state = site.hook_state(hook);
+    if let Some(program) = stranded_program(&site.hook_path(hook), hook).filter(|_| state == HookState::Own) {
+        let message = format!("g2p is missing beside {}, so its events only wait", program.display());
+        return out.on("hook").fail(message, "put all seven programs into one folder");
+    }
     let message = format!("{} is {state}", site.hook_path(hook).display());
     let cure = format!("run `g2p install --site {}`", site.dir().display());
     let is_harmless = matches!(state, HookState::Missing | HookState::Own);
@@ -73,6 +79,15 @@ fn hook(site: &Site, hook: Hook, has_our_plugin: bool, out: &mut dyn Listener) {
         Some(loss) if is_harmless => out.on("hook").warn(format!("{message}, so {loss}"), cure),
         _ => out.on("hook").fail(message, cure),
     }
+}
+
+/// The program of ours that a link leads to, if `g2p` has gone from its folder.
+fn stranded_program(link: &Path, hook: Hook) -> Option<PathBuf> {
+    const SIGN: &[u8] = b"gerrit_to_platform.ini";
+    let program =
+        link.canonicalize().ok().filter(|it| it.ends_with(hook.name()) && !it.with_file_name("g2p").exists())?;
+    let bytes = std::fs::read(&program).ok().filter(|bytes| bytes.contains(&0))?;
+    bytes.windows(SIGN.len()).any(|window| window == SIGN).then_some(program)
 }
 
 /// What a site gives up by leaving out an optional hook. `None` for the hooks that it needs.

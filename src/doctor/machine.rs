@@ -99,6 +99,6 @@ fn first_process(procfs: &Path, out: &mut dyn Listener) {
             "start the container with an init (`docker run --init`), or run `g2p worker` as a sidecar",
         );
     } else {
-        out.on("init").ok(format!("the first process is `{name}`"));
+        out.on("init").ok(format!("the first process, `{name}`, seems to reap the workers that end"));
     }
 }

@@ -136,8 +136,10 @@ async fn repository(
     let ours = listed.iter().filter(|workflow| names::is_gerrit(&workflow.file));
     match (ours.clone().count(), patiently(async || client.obstacle(ask(&repo)).await).await?) {
         (0, _) if source.required.is_none() && pull_requests.is_none() => {
-            out.on("mirror")
-                .warn(format!("{repo} has no workflow with `gerrit` in its name"), "add one with `g2p new verify`");
+            out.on("mirror").warn(
+                format!("{repo} has no workflow with `gerrit` in its name"),
+                "add one with `g2p new verify-minimal`",
+            );
         }
         (1.., Some(Obstacle::Certain(problem))) => out.on("mirror").trouble(&repo, problem),
         (1.., Some(Obstacle::Possible(problem))) => {

@@ -19,6 +19,10 @@ pub fn check(config: &Config, paths: &Paths, out: &mut dyn Listener) {
     }
     match Health::read(paths).ok().and_then(|health| health.webhooks) {
         Some(Listening { problem: Some(problem), .. }) => out.on("webhooks").problem(problem),
+        Some(Listening { last_refusal: Some(at), .. }) => out.on("webhooks").warn(
+            format!("a webhook was refused at {at}, for lack of the secret"),
+            "if it was yours, give its sender the secret under [webhooks]",
+        ),
         Some(Listening { address, .. }) => out.on("webhooks").ok(format!("the worker listens on {address}")),
         None => out.on("webhooks").warn(
             format!("no worker listens on {}", settings.listen),

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::api::PAGE_SIZE;
+use super::reads::PAGE_SIZE;
 use super::{Ask, Client, github, gitlab};
 use crate::domain::lookup::RunStatus;
 use crate::domain::repo::Platform;

@@ -20,6 +20,7 @@ mod live;
 mod probes;
 pub mod pulls;
 mod quota;
+mod reads;
 mod slots;
 pub mod temporary;
 

@@ -87,6 +87,9 @@ pub struct Listening {
     pub worker_pid: u32,
     /// Why it does not listen.
     pub problem: Option<Problem>,
+    /// When a request last lacked the secret, on the wall clock and to within a minute.
+    #[serde(default)]
+    pub last_refusal: Option<String>,
 }
 
 impl Listening {
@@ -98,8 +101,16 @@ impl Listening {
         store.fact(&Self::name(paths))
     }
 
-    pub(super) fn record(&self, store: &Store, paths: &Paths) -> Stored<()> {
-        if Self::read(store, paths)?.as_ref() == Some(self) { Ok(()) } else { store.set_fact(&Self::name(paths), self) }
+    /// A worker's refusals are kept.
+    pub(super) fn record(mut self, store: &Store, paths: &Paths) -> Stored<()> {
+        let known = Self::read(store, paths)?.filter(|known| known.worker_pid == self.worker_pid);
+        self.last_refusal = known.as_ref().and_then(|known| known.last_refusal.clone());
+        if known.as_ref() == Some(&self) { Ok(()) } else { store.set_fact(&Self::name(paths), &self) }
+    }
+
+    pub(super) fn record_refusal(store: &Store, paths: &Paths) -> Stored<()> {
+        let Some(known) = Self::read(store, paths)? else { return Ok(()) };
+        store.set_fact(&Self::name(paths), &Self { last_refusal: Some(clock::wall().to_string()), ..known })
     }
 }
 

@@ -1,10 +1,11 @@
 //! Listening for webhooks and for monitoring, and trying again while that is not possible.
 
+use std::cell::Cell;
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use hyper::header::{ALLOW, HeaderName, HeaderValue, WWW_AUTHENTICATE};
+use hyper::header::{ALLOW, AUTHORIZATION, HeaderName, HeaderValue, WWW_AUTHENTICATE};
 use hyper::{Method, StatusCode};
 use tokio::net::TcpListener;
 
@@ -12,6 +13,7 @@ use super::health::Listening;
 use super::imports;
 use super::metrics::{self, Monitor};
 use super::services::Context;
+use crate::clock;
 use crate::config::webhooks::WebhookSettings;
 use crate::domain::decide::RunHint;
 use crate::domain::event::Origin;
@@ -22,7 +24,7 @@ use crate::sources::inbox::{self, Content, Entry};
 use crate::sources::webhooks::server::{self, Request, Response, reply};
 use crate::sources::webhooks::{hint, proof, pull_hint};
 use crate::sources::{self, Accepted};
-use crate::time::SECOND;
+use crate::time::{MINUTE, SECOND, Time};
 
 /// How often the secret is looked for while listening, and the store is told again.
 const REVIEW_INTERVAL: Duration = Duration::from_secs(30);
@@ -48,7 +50,12 @@ async fn listen(settings: &WebhookSettings, context: &Context) -> Result<Infalli
     })?;
     let address = listener.local_addr().unwrap_or(settings.listen);
     tracing::info!(logger = "webhooks", "listening on {address}");
-    let routes = Routes { settings: settings.clone(), context: context.clone(), monitor: Monitor::default() };
+    let routes = Routes {
+        settings: settings.clone(),
+        context: context.clone(),
+        monitor: Monitor::default(),
+        last_refusal: Cell::default(),
+    };
     let review = async {
         loop {
             record(context, address, None);
@@ -65,7 +72,7 @@ async fn listen(settings: &WebhookSettings, context: &Context) -> Result<Infalli
 }
 
 fn record(context: &Context, address: SocketAddr, problem: Option<Problem>) {
-    let listening = Listening { address, worker_pid: std::process::id(), problem };
+    let listening = Listening { address, worker_pid: std::process::id(), problem, last_refusal: None };
     if let Err(error) = listening.record(&context.store(), &context.paths) {
         tracing::debug!(logger = "webhooks", "{error}");
     }
@@ -75,6 +82,7 @@ struct Routes {
     settings: WebhookSettings,
     context: Context,
     monitor: Monitor,
+    last_refusal: Cell<Time>,
 }
 
 impl Routes {
@@ -114,8 +122,25 @@ impl Routes {
         if is_proved(request, &secret) {
             return None;
         }
-        tracing::debug!(logger = "webhooks", "a request to {} lacks the secret", request.uri().path());
+        self.note_refusal(request);
         Some(reply(StatusCode::UNAUTHORIZED, "the signature or token is missing or wrong"))
+    }
+
+    /// Gerrit asks without the secret first, and strangers can ask as often as they like.
+    fn note_refusal(&self, request: &Request) {
+        let path = request.uri().path();
+        let awaits_challenge =
+            path == "/gerrit" && !request.headers().contains_key(AUTHORIZATION) && request.uri().query().is_none();
+        if !awaits_challenge && clock::now().since(self.last_refusal.get()) >= MINUTE {
+            self.last_refusal.set(clock::now());
+            tracing::warn!(
+                logger = "webhooks",
+                "a request to {path} is refused: its signature or token is missing or wrong"
+            );
+            if let Err(error) = Listening::record_refusal(&self.context.store(), &self.context.paths) {
+                tracing::debug!(logger = "webhooks", "{error}");
+            }
+        }
     }
 
     fn take(&self, body: &[u8], platform: Platform) -> Response {

@@ -175,3 +175,13 @@ fn without_a_secret_nothing_listens_and_events_still_go_through() {
     site.home.write("webhook-secret", "");
     assert_eq!(status(""), 503);
 }
+
+#[test]
+fn a_wrong_secret_shows_in_the_status_without_making_it_unhealthy() {
+    let site = Site::with(&[]);
+    site.configure(LISTEN);
+    let _worker = Service::start(&site);
+    assert_eq!(Listener::of(&site).post("/github", &signature("another", "{}"), "{}").status, 401);
+    site.g2p(&["status"]).exits(0).says("one with a wrong secret came at");
+    site.g2p(&["doctor"]).says("a webhook was refused");
+}

@@ -17,7 +17,7 @@ use crate::simulator::world::pulls::Report;
 
 pub fn plan(world: &World, repo: repo::Repo) -> Plan {
     let expect = if world.has(Setting::Expects) { vec!["travis".into(), "build".into()] } else { Vec::new() };
-    let waiting = WaitingRule { expect, quiet_period: Duration::from_secs(20) };
+    let waiting = WaitingRule { expect, quiet_period: Duration::from_secs(50) };
     Plan { repo, replicated_branch: None, title: String::new(), body: String::new(), waiting }
 }
 

@@ -9,7 +9,7 @@ use super::{Millis, SECOND, World};
 use crate::simulator::story::Ending;
 
 /// How long a job takes to show. The quiet period is longer.
-const JOB_SHOWS_AFTER: Millis = 15 * SECOND;
+const JOB_SHOWS_AFTER: Millis = 45 * SECOND;
 
 pub struct Pull {
     pub branch: String,

@@ -194,3 +194,13 @@ fn a_recheck_while_the_account_or_the_label_is_out_of_the_settings_is_voted_on_a
         site.await_vote(change, -1);
     }
 }
+
+#[test]
+fn a_hook_typed_with_another_patch_sets_commit_is_refused() {
+    let site = crate::reports::reporting(&["gerrit-verify.yaml"], super::VOTE);
+    let change = site.change();
+    let first = crate::support::change::commit(change, 1);
+    site.upload(change).set("commit", &first).in_shell().exits(2).says("is patch set 1 of change 101, not 2");
+    site.created(change).set("commit", "3f2a9c1").in_shell().exits(2).says("is no patch set of change 101");
+    assert!(site.world.runs().is_empty());
+}
