@@ -66,7 +66,10 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
         ["projects"] => reply(if sees_any { json!({"widget": {}}) } else { json!({}) }),
         ["changes"] => list(state, request, visible.filter(|change| !change.is_unindexed).collect()),
         ["changes", id, rest @ ..] => {
-            let found: Vec<_> = visible.filter(|change| is_known_as(change, id)).cloned().collect();
+            // By number first, or the benchmark's backlog would measure this search.
+            let number = id.rsplit('~').next().and_then(|last| last.parse().ok());
+            let likely = visible.filter(|change| number.is_none_or(|number: u32| change.number == number));
+            let found: Vec<_> = likely.filter(|change| is_known_as(change, id)).cloned().collect();
             match (&found[..], rest) {
                 ([change], []) => reply(describe(state, change, request)),
                 ([change], ["comments"]) => reply(inline_comments(state, change, None)),
