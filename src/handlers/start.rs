@@ -46,7 +46,7 @@ pub async fn start(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(
     }
     // Let the event's other runs get this far, so that one sync serves them all.
     tokio::task::yield_now().await;
-    store.flush()?;
+    store.flush_aside().await?;
     task.confirm_claim()?;
     match client.start(&turn, &attempt.choice, &inputs).await {
         Ok(dispatch) => task.finish(Some(Input::Sent(id, dispatch, setup.timing()))),

@@ -169,6 +169,14 @@ impl Store {
         self.sqlite().map_or(Ok(()), Sqlite::flush)
     }
 
+    /// Like [`Self::flush`], while other tasks go on.
+    pub async fn flush_aside(&self) -> Stored<()> {
+        match self.sqlite() {
+            Some(sqlite) => sqlite.flush_aside().await,
+            None => Ok(()),
+        }
+    }
+
     /// Other processes' commits too.
     pub fn flush_all(&self) -> Stored<()> {
         self.sqlite().map_or(Ok(()), Sqlite::flush_all)

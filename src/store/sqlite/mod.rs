@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags, params_from_iter};
+use tokio::sync::Mutex;
 
 use super::sql::{Row, Value};
 use super::{Store, StoreError, Stored};
@@ -26,6 +27,8 @@ pub struct Sqlite {
     file: Option<PathBuf>,
     /// The count of changes at the last flush.
     flushed: Cell<u64>,
+    /// Held during a sync on another thread.
+    syncing: Mutex<()>,
 }
 
 impl From<rusqlite::Error> for StoreError {
@@ -52,11 +55,16 @@ impl Sqlite {
         }))?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608")?;
-        Ok(Self { connection, file: Some(file), flushed: Cell::new(0) })
+        Ok(Self { connection, file: Some(file), flushed: Cell::new(0), syncing: Mutex::default() })
     }
 
     pub fn in_memory() -> Stored<Self> {
-        Ok(Self { connection: Connection::open_in_memory()?, file: None, flushed: Cell::new(0) })
+        Ok(Self {
+            connection: Connection::open_in_memory()?,
+            file: None,
+            flushed: Cell::new(0),
+            syncing: Mutex::default(),
+        })
     }
 
     pub fn is_durable(&self) -> bool {
@@ -102,14 +110,36 @@ impl Sqlite {
 
     /// Other processes' commits too.
     pub fn flush_all(&self) -> Stored<()> {
-        let Some(file) = &self.file else { return Ok(()) };
         let changes = self.connection.total_changes();
+        if let Some(log) = self.open_log()? {
+            log.sync_data()?;
+        }
+        self.flushed.set(changes);
+        Ok(())
+    }
+
+    /// Like [`Self::flush`], while other tasks go on. All who come during one sync share the next.
+    pub async fn flush_aside(&self) -> Stored<()> {
+        let wanted = self.connection.total_changes();
+        let _turn = self.syncing.lock().await;
+        if self.flushed.get() >= wanted {
+            return Ok(());
+        }
+        let changes = self.connection.total_changes();
+        if let Some(log) = self.open_log()? {
+            tokio::task::spawn_blocking(move || log.sync_data()).await.map_err(std::io::Error::from)??;
+        }
+        self.flushed.set(changes.max(self.flushed.get()));
+        Ok(())
+    }
+
+    /// `None` in memory.
+    fn open_log(&self) -> Stored<Option<File>> {
+        let Some(file) = &self.file else { return Ok(None) };
         // SQLite keeps its log beside the real file.
         let mut log = file.canonicalize().unwrap_or_else(|_| file.clone()).into_os_string();
         log.push("-wal");
-        File::open(log)?.sync_data()?;
-        self.flushed.set(changes);
-        Ok(())
+        Ok(Some(File::open(log)?))
     }
 
     /// Reads every page.
