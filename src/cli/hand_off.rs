@@ -59,9 +59,14 @@ pub fn run(hook: Hook, args: &HookArgs) -> Result<Rest, Problem> {
     }
     let (notice, paths) = (args.notice(hook)?, Paths::find(args.folder("config").as_deref())?);
     let ini = Ini::read(&paths.ini()).and_then(Ini::unless_empty);
-    logging::configure(ini.as_ref().unwrap_or(&Ini::default()));
-    let (trigger, options) = (sources::trigger(&notice, &ini), options(args));
-    if trigger == Ok(None) && !options.is_dry() && !options.json {
+    let (trigger, options, blank) = (sources::trigger(&notice, &ini), options(args), Ini::default());
+    let is_only_talk = trigger == Ok(None) && !options.is_dry() && !options.json;
+    let settings = ini.as_ref().unwrap_or(&blank);
+    // Most comments are, and starting to log is a good part of their cost.
+    if !is_only_talk || logging::has_anything_to_say(settings) {
+        logging::configure(settings);
+    }
+    if is_only_talk {
         tracing::debug!(logger = hook.logger(), "{notice} asks for nothing");
         return Ok(Rest::Nothing);
     }

@@ -54,6 +54,12 @@ pub fn configure(ini: &Ini) {
     complaints.iter().for_each(|complaint| tracing::warn!(logger = "config", "{complaint}"));
 }
 
+/// Whether a program that only has debug lines would write any, or complain of these settings.
+pub fn has_anything_to_say(ini: &Ini) -> bool {
+    let settings = LogSettings::read(ini);
+    settings.lowest() <= DEBUG || !settings.complaints.is_empty()
+}
+
 /// From now on, everything from `info` up also goes to this size-bounded file.
 pub fn keep_worker_log(file: PathBuf) {
     if let Some(sinks) = sinks().as_mut() {
