@@ -12,6 +12,8 @@ pub struct Comment<'a> {
     pub is_open: bool,
     /// Each with its address.
     pub changes: Vec<(&'a Known, String)>,
+    pub has_private: bool,
+    pub is_merged_without_head: bool,
     pub obstacle: Option<&'a Obstacle>,
     pub record: &'a Record,
 }
@@ -22,33 +24,65 @@ impl Comment<'_> {
         if !self.changes.is_empty() {
             paragraphs.push(self.changes.iter().map(|(change, url)| item(change, url)).collect::<Vec<_>>().join("\n"));
         }
-        if let Some(obstacle) = self.obstacle {
-            let lead = match obstacle {
-                Obstacle::Forbidden { .. } => "Something is left undone.",
-                _ if self.changes.is_empty() => "This is not in Gerrit.",
-                _ => "The latest version is not in Gerrit.",
-            };
-            let (matter, next) = obstacle.explain();
-            paragraphs.push(format!("**{lead}** {matter} {next}"));
+        if self.is_merged_without_head {
+            paragraphs.push(format!(
+                "**The later commits here were not included.** They had not been imported when the change was merged. \
+                 Please open a new {} for them.",
+                self.noun
+            ));
         }
+        paragraphs.extend(self.obstacle.map(|obstacle| self.explanation(obstacle)));
         paragraphs.join("\n\n")
     }
 
+    fn has(&self, status: Status) -> bool {
+        self.changes.iter().any(|(change, _)| change.status == status)
+    }
+
     fn opening(&self) -> String {
-        let (noun, has) = (self.noun, |status| self.changes.iter().any(|(change, _)| change.status == status));
+        let noun = self.noun;
+        let is_held = |(change, _): &(&Known, String)| change.is_open() && change.is_held() && !change.is_private;
         if self.changes.is_empty() && self.is_open {
             format!("This repository is a mirror. Its code is reviewed in Gerrit, where each {noun} becomes a change.")
         } else if self.changes.is_empty() {
             format!("This {noun} is closed, and has no change in Gerrit.")
-        } else if has(Status::Open) {
+        } else if self.has(Status::Open) && self.is_open {
             format!("This {noun} is reviewed and merged in Gerrit. Push here to update it, and answer reviews there.")
-        } else if has(Status::Abandoned) {
-            format!("This {noun} is closed, as its review in Gerrit is. Reopening it here restores what was abandoned.")
+        } else if self.obstacle.is_none() && self.changes.iter().any(is_held) {
+            format!("This {noun} is closed. A change that a reviewer has updated or moved stays open in Gerrit.")
+        } else if self.has(Status::Open) {
+            format!("This {noun} is closed, but its review in Gerrit is open.")
+        } else if self.is_open {
+            format!("This {noun} is open, but its review in Gerrit is closed.")
+        } else if self.has(Status::Abandoned) {
+            format!(
+                "This {noun} is closed, as its review in Gerrit is. To go on, reopen it here, which may need a \
+                 maintainer's approval. If you cannot, ask a maintainer to restore the change in Gerrit."
+            )
+        } else if self.is_merged_without_head {
+            format!("An earlier version of this {noun} is merged in Gerrit, and so it is closed here. Thank you!")
         } else {
             format!(
                 "This {noun} is merged in Gerrit, and so shows as closed here. Thank you! For more, open a new one."
             )
         }
+    }
+
+    fn explanation(&self, obstacle: &Obstacle) -> String {
+        let lead = match obstacle {
+            Obstacle::Forbidden { .. } => "Something is left undone.",
+            Obstacle::CannotReopen => "This stays closed.",
+            _ if self.changes.is_empty() => "This is not in Gerrit.",
+            Obstacle::AwaitsApproval(..) if !self.has(Status::Open) => "The review is not restored yet.",
+            _ => "The latest version is not in Gerrit.",
+        };
+        if self.has_private && obstacle.tells_of_a_change() {
+            return format!(
+                "**{lead}** A change is private, so the reason is not given here. Please ask a maintainer."
+            );
+        }
+        let (matter, next) = obstacle.explain();
+        format!("**{lead}** {matter} {next}")
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Import;
+use super::cutoff::{Cutoffs, Seen, Terms};
 use super::description::as_message;
 use super::known::{Known, Ownership};
 use super::link::link_key;
@@ -10,7 +11,7 @@ use super::message::Stamp;
 use super::plan::Facts;
 use super::record::Record;
 use crate::config::import::MessageSource;
-use crate::domain::event::ChangeKey;
+use crate::domain::event::{ChangeKey, ChangeNumber};
 use crate::gerrit::imports::{Identity, quoted};
 use crate::http::{Class, RequestError};
 use crate::platform::pulls::{PullComment, PullRequest, PullState};
@@ -28,6 +29,11 @@ pub struct Look {
     pub changes: Vec<Known>,
     /// The Change-Ids of those that were dropped.
     pub spent_ids: Vec<String>,
+    /// One of its changes is private, if only a dropped one.
+    pub has_private: bool,
+    /// See [`Facts::has_deleted`].
+    pub has_deleted: bool,
+    pub cutoffs: Cutoffs,
 }
 
 impl Look {
@@ -42,6 +48,7 @@ impl Look {
             base_branch: &self.pull.base_branch,
             stamp: &self.stamp,
             changes: &self.changes,
+            has_deleted: self.has_deleted,
             record: self.record.as_ref(),
         }
     }
@@ -61,13 +68,27 @@ impl Import<'_> {
             tokio::try_join!(self.client.comments(self.ask(), self.number), self.gerrit.own_identity())?;
         let our_comment = self.our_comment(&comments).await?;
         let record = our_comment.as_ref().and_then(|comment| Record::of_comment(&comment.body));
-        let mut look =
-            Look { pull, stamp, text, comments, our_comment, record, us, changes: Vec::new(), spent_ids: Vec::new() };
+        let cutoffs = record.as_ref().map(|record| record.cutoffs.clone()).unwrap_or_default();
+        let (changes, spent_ids) = (Vec::new(), Vec::new());
+        let mut look = Look {
+            pull,
+            stamp,
+            text,
+            comments,
+            our_comment,
+            record,
+            us,
+            changes,
+            spent_ids,
+            has_private: false,
+            has_deleted: false,
+            cutoffs,
+        };
         self.read_changes(&mut look).await?;
         Ok(look)
     }
 
-    /// Anyone can copy our first line, so the author counts too. An App's token cannot ask for its own login.
+    /// Anyone can copy our first line, so the author counts too. A workflow's token cannot ask for its own login.
     async fn our_comment(&self, comments: &[PullComment]) -> Result<Option<PullComment>, RequestError> {
         let mut marked = comments.iter().filter(|comment| Record::of_comment(&comment.body).is_some()).peekable();
         if marked.peek().is_none() {
@@ -100,13 +121,30 @@ impl Import<'_> {
             recorded: &recorded,
             said_by_bots: &said_by_bots,
         };
-        let mut all = Vec::new();
+        let mut all: Vec<Known> = Vec::new();
         for number in numbers {
             let history = self.gerrit.history(&ChangeKey { project: self.project.to_owned(), number }).await?;
             all.extend(history.filter(|it| ownership.covers(it)).and_then(|it| Known::of(it, &look.us, self.label)));
         }
+        let is_gone = |number: &ChangeNumber| all.iter().all(|change| change.number != *number);
+        let is_on_same_base =
+            look.record.as_ref().is_some_and(|record| record.cutoffs.has_base(&look.pull.base_branch));
+        look.has_deleted = is_on_same_base
+            && look.record.as_ref().is_some_and(|record| {
+                record.matched.as_ref().is_some_and(|stamp| stamp.agrees_with(&look.stamp))
+                    && (record.deleted || record.changes.iter().any(is_gone))
+            });
+        look.has_private = all.iter().any(|change| change.is_private);
         look.spent_ids = all.extract_if(.., |change| change.is_dropped()).map(|change| change.change_id).collect();
         look.changes = all;
+        self.move_cutoffs(look).await
+    }
+
+    async fn move_cutoffs(&self, look: &mut Look) -> Result<(), RequestError> {
+        let terms = Terms::of(&look.pull.base_branch, &look.changes);
+        let are_moved = look.cutoffs.are_moved_by(&terms);
+        let reviews = if are_moved { self.client.reviews(self.ask(), self.number).await? } else { Vec::new() };
+        look.cutoffs = look.cutoffs.under(terms, Seen::of(&look.comments, &reviews));
         Ok(())
     }
 }

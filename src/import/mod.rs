@@ -6,6 +6,7 @@
 mod cache;
 mod chain;
 mod comment;
+mod cutoff;
 mod description;
 pub mod git;
 pub mod gitreview;

@@ -6,7 +6,7 @@ use crate::report::markdown::code;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Obstacle {
-    AwaitsApproval(Revision),
+    AwaitsApproval(Revision, Vec<Wait>),
     TakenOver {
         change: ChangeNumber,
         by: String,
@@ -30,11 +30,38 @@ pub enum Obstacle {
     IdIsTaken(ChangeNumber),
     /// Gerrit refused the push, with these words.
     Rejected(String),
+    /// The change is restored, and the platform finds that the pull request cannot be opened again.
+    CannotReopen,
     /// Something other than a push was refused.
     Forbidden {
         action: String,
         said: String,
     },
+}
+
+/// Why an approval is needed, where one might think that it is not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    UntrustedFork,
+    ChangesRequested,
+    Retargeted,
+    Reopened,
+    Abandoned,
+}
+
+impl Wait {
+    fn words(self) -> &'static str {
+        match self {
+            Self::UntrustedFork => "Its branch is in a fork whose owner is not trusted, and can push to it.",
+            Self::ChangesRequested => "An approving review does not count while a maintainer requests changes.",
+            Self::Retargeted => "Its target branch has changed, so an approval from before that does not count.",
+            Self::Reopened => "Restoring its change runs CI again. A maintainer can also restore it in Gerrit.",
+            Self::Abandoned => {
+                "Its change was abandoned in Gerrit, so an approval from before that does not count. \
+                 A maintainer can also restore it in Gerrit."
+            }
+        }
+    }
 }
 
 const ASK_THE_SITE: &str = "Nothing is wrong on your side: please tell a maintainer.";
@@ -83,7 +110,7 @@ const REJECTIONS: [(&str, &str, &str, Option<&str>); 7] = [
 impl Obstacle {
     pub fn state(&self) -> State {
         match self {
-            Self::AwaitsApproval(_) => State::AwaitingApproval,
+            Self::AwaitsApproval(..) => State::AwaitingApproval,
             Self::TakenOver { .. } | Self::Moved { .. } | Self::Deleted => State::Held,
             _ => State::Refused,
         }
@@ -94,9 +121,12 @@ impl Obstacle {
         const PUSH_DIRECTLY: &str = "Discuss it on the change, or upload your next patch set to Gerrit yourself.";
         const SPLIT: &str = "Split it into smaller ones, or upload it to Gerrit yourself.";
         let (matter, next) = match self {
-            Self::AwaitsApproval(head) => {
+            Self::AwaitsApproval(head, waits) => {
+                let mut sentences =
+                    vec!["It waits for a maintainer, since importing runs the project's CI on this code."];
+                sentences.extend(waits.iter().map(|wait| wait.words()));
                 return (
-                    "It waits for a maintainer, since importing runs the project's CI on this code.".into(),
+                    sentences.join(" "),
                     format!(
                         "A maintainer approves it with a comment that has the line `g2p import {}`. \
                          Each new push needs a new approval.",
@@ -150,12 +180,29 @@ impl Obstacle {
                     "If that is about your commits, mend them and push again. Otherwise please tell a maintainer.",
                 ),
             },
+            Self::CannotReopen => (
+                "Its change is restored, but it cannot be reopened here, as when its branch or fork is deleted.".into(),
+                PUSH_DIRECTLY,
+            ),
             Self::Forbidden { action, said } => (
                 format!("The importing account could not {action}: {}.", code(said)),
                 "A maintainer can do that by hand.",
             ),
         };
         (matter, next.to_owned())
+    }
+
+    /// Whether [`Self::explain`] tells something about a change, or repeats Gerrit's words.
+    pub fn tells_of_a_change(&self) -> bool {
+        matches!(
+            self,
+            Self::TakenOver { .. }
+                | Self::Moved { .. }
+                | Self::AlreadyMerged(_)
+                | Self::IdIsTaken(_)
+                | Self::Rejected(_)
+                | Self::Forbidden { .. }
+        )
     }
 
     /// The administrator's next step, if the fault is the site's.
@@ -171,7 +218,7 @@ impl Obstacle {
     pub fn may_pass(&self) -> bool {
         matches!(
             self,
-            Self::AwaitsApproval(_)
+            Self::AwaitsApproval(..)
                 | Self::NoSuchBranch(_)
                 | Self::TooSlow
                 | Self::Rejected(_)

@@ -4,6 +4,7 @@ use super::known::Known;
 use super::message::Stamp;
 use super::record::Record;
 use crate::domain::event::ChangeNumber;
+use crate::gerrit::Status;
 
 pub struct Facts<'a> {
     pub is_open: bool,
@@ -13,6 +14,8 @@ pub struct Facts<'a> {
     pub stamp: &'a Stamp,
     /// Without those that were dropped.
     pub changes: &'a [Known],
+    /// One of its changes has been deleted since its last push or retarget. The others then stay as they are.
+    pub has_deleted: bool,
     /// `None` until our comment is there.
     pub record: Option<&'a Record>,
 }
@@ -38,10 +41,13 @@ pub fn next_step(facts: &Facts) -> Step {
         return step;
     }
     // Only a change of the draft mark counts, so that a reviewer's own marking stays.
-    let is_news = facts.record.is_none_or(|record| record.draft != facts.is_draft);
-    let lagging = facts.numbers(|change| change.is_open() && change.is_wip != facts.is_draft);
-    if is_news && !lagging.is_empty() {
+    let is_news = |change: &Known| facts.record.map_or(change.began_as_wip, |record| record.draft) != facts.is_draft;
+    let lagging = facts.numbers(|change| change.is_open() && change.is_wip != facts.is_draft && is_news(change));
+    if !lagging.is_empty() {
         return Step::SetWip(lagging, facts.is_draft);
+    }
+    if facts.has_deleted {
+        return Step::Rest;
     }
     if let Some(top) = facts.top() {
         let needed = facts.chain_below(top);
@@ -58,15 +64,21 @@ fn opening_or_closing(facts: &Facts) -> Option<Step> {
     let open = facts.numbers(Known::is_open);
     let was_closed = facts.record.map(|record| record.closed);
     if !facts.is_open {
-        let is_restored = |change: &Known| change.is_open() && change.last_turn.as_ref().is_some_and(|it| !it.is_ours);
+        let was_left_open = |change: &Known| facts.record.is_some_and(|it| it.left_open.contains(&change.number));
+        let is_restored = |change: &Known| {
+            change.is_open() && change.last_turn.as_ref().is_some_and(|it| !it.is_ours) && !was_left_open(change)
+        };
+        let withdrawn = facts.numbers(|change| change.is_open() && !change.is_held());
         // github2gerrit can be set to close a pull request as soon as it has pushed it.
         let is_ours = facts.record.is_some() || facts.changes.iter().any(|change| change.imported.stamp.is_some());
-        return Some(if open.is_empty() || !is_ours {
+        return Some(if !is_ours {
             Step::Rest
         } else if was_closed != Some(false) && facts.changes.iter().any(is_restored) {
             Step::ReopenPull
+        } else if withdrawn.is_empty() {
+            Step::Rest
         } else {
-            Step::Abandon(open)
+            Step::Abandon(withdrawn)
         });
     }
     let closed_by_us = facts.numbers(|change| change.is_abandoned() && change.was_turned_by_us());
@@ -81,7 +93,7 @@ fn opening_or_closing(facts: &Facts) -> Option<Step> {
 }
 
 impl Facts<'_> {
-    fn numbers(&self, wanted: impl Fn(&Known) -> bool) -> Vec<ChangeNumber> {
+    pub fn numbers(&self, wanted: impl Fn(&Known) -> bool) -> Vec<ChangeNumber> {
         self.changes.iter().filter(|change| wanted(change)).map(|change| change.number).collect()
     }
 
@@ -100,6 +112,16 @@ impl Facts<'_> {
         matched.is_some_and(|stamp| stamp.agrees_with(self.stamp)) && self.changes.iter().all(is_as_it_was)
     }
 
+    /// The review has ended with a merge, and the head never got there.
+    pub fn is_merged_without_head(&self) -> bool {
+        let stamps = self.changes.iter().filter_map(|change| change.imported.stamp.as_ref());
+        let imported: Vec<_> = stamps.chain(self.record.and_then(|record| record.matched.as_ref())).collect();
+        self.changes.iter().any(|change| change.status == Status::Merged)
+            && !self.changes.iter().any(Known::is_open)
+            && !imported.is_empty()
+            && imported.iter().all(|stamp| stamp.commit != self.stamp.commit)
+    }
+
     fn chain_below(&self, top: &Known) -> Vec<ChangeNumber> {
         let parent = |child: &&Known| {
             self.changes.iter().find(|change| Some(&change.imported.revision) == child.imported.parent.as_ref())
@@ -112,14 +134,22 @@ impl Facts<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gerrit::Status::{self, Abandoned, Merged, Open};
+    use crate::gerrit::Status::{Abandoned, Merged, Open};
     use crate::import::known::Turn;
 
     const HEAD: &str = "aaaa";
 
     fn step(is_open: bool, changes: &[Known], record: Option<Record>) -> String {
         let (stamp, record) = (&HEAD.parse().unwrap(), record.as_ref());
-        let step = next_step(&Facts { is_open, is_draft: false, base_branch: "main", stamp, changes, record });
+        let step = next_step(&Facts {
+            is_open,
+            is_draft: false,
+            base_branch: "main",
+            stamp,
+            changes,
+            has_deleted: false,
+            record,
+        });
         format!("{step:?}").replace("ChangeNumber", "").replace(['(', ')'], "")
     }
 
@@ -174,5 +204,16 @@ mod tests {
         let wip = [Known { is_wip: true, ..Known::sample(1, HEAD) }];
         assert_eq!(step(true, &wip, Some(Record::default())), "Rest");
         assert_eq!(step(true, &wip, Some(Record { draft: true, ..Record::default() })), "SetWip[1], false");
+        assert_eq!(step(true, &wip, None), "Rest", "before our first comment");
+        let was_a_draft = wip.map(|change| Known { began_as_wip: true, ..change });
+        assert_eq!(step(true, &was_a_draft, None), "SetWip[1], false");
+    }
+
+    #[test]
+    fn closing_leaves_a_held_change_open_and_that_reopens_nothing() {
+        let chain = [Known { is_moved: true, ..turned(Open, false) }, Known::sample(2, HEAD)];
+        assert_eq!(step(false, &chain, Some(Record::default())), "Abandon[2]");
+        let record = Record { closed: true, left_open: vec![chain[0].number], ..Record::default() };
+        assert_eq!(step(false, &chain[..1], Some(record)), "Rest");
     }
 }

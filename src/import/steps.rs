@@ -5,7 +5,7 @@ use super::cache::Slot;
 use super::comment::Comment;
 use super::known::{DROPPED, Known};
 use super::look::Look;
-use super::obstacle::Obstacle;
+use super::obstacle::{Obstacle, Wait};
 use super::outcome::{ImportedChange, Notes, Outcome, State};
 use super::plan::{Step, next_step};
 use super::record::Record;
@@ -37,7 +37,7 @@ impl Import<'_> {
         let obstacle = loop {
             let step = next_step(&look.facts());
             if step == Step::Rest {
-                let is_deleted = look.is_open() && look.changes.is_empty();
+                let is_deleted = look.is_open() && (look.changes.is_empty() || look.has_deleted);
                 break is_deleted.then_some(Obstacle::Deleted);
             }
             if taken.contains(&step) {
@@ -83,7 +83,12 @@ impl Import<'_> {
                 let how = if look.pull.state == PullState::Merged { "merged on the mirror" } else { "closed" };
                 self.act(look, numbers, "abandon", &format!("{url} was {how}."), notes).await
             }
-            Step::Restore(numbers) => self.act(look, numbers, "restore", &format!("{url} was reopened."), notes).await,
+            Step::Restore(numbers) => {
+                let overrules =
+                    look.changes.iter().any(|it| numbers.contains(&it.number) && it.is_abandoned_by_another());
+                self.require_trust(look, Some(if overrules { Wait::Abandoned } else { Wait::Reopened })).await?;
+                self.act(look, numbers, "restore", &format!("{url} was reopened."), notes).await
+            }
             Step::Drop(numbers) => self.act(look, numbers, "abandon", &format!("{DROPPED} {url}"), notes).await,
             Step::SetWip(numbers, is_wip) => {
                 look.record.get_or_insert_default().draft = *is_wip;
@@ -124,7 +129,10 @@ impl Import<'_> {
     async fn set_open(&self, look: &mut Look, is_open: bool, notes: &mut Notes) -> Result<(), Stop> {
         let what = format!("{} the {}", if is_open { "reopen" } else { "close" }, self.noun());
         if !self.is_dry() {
-            self.client.set_open(&self.repo.path, self.number, is_open).await.map_err(|error| refusal(error, &what))?;
+            match self.client.set_open(&self.repo.path, self.number, is_open).await {
+                Err(error) if is_open && error.is(422) => return Err(Obstacle::CannotReopen.into()),
+                other => other.map_err(|error| refusal(error, &what))?,
+            }
             look.pull.state = if is_open { PullState::Open } else { PullState::Closed };
         }
         notes.push((Level::Info, what));
@@ -152,9 +160,17 @@ impl Import<'_> {
 
     async fn comment(&self, look: &Look, obstacle: Option<&Obstacle>, notes: &mut Notes) -> Result<(), RequestError> {
         let changes = look.changes.iter().map(|change| (change, self.gerrit.link(self.project, change.number)));
-        let record = &Record::after(&look.facts(), obstacle);
-        let text = Comment { noun: self.noun(), is_open: look.is_open(), changes: changes.collect(), obstacle, record }
-            .write();
+        let record = &Record::after(&look.facts(), obstacle, look.cutoffs.clone());
+        let text = Comment {
+            noun: self.noun(),
+            is_open: look.is_open(),
+            changes: changes.collect(),
+            has_private: look.has_private,
+            is_merged_without_head: look.pull.head.is_some() && look.facts().is_merged_without_head(),
+            obstacle,
+            record,
+        }
+        .write();
         let old = look.our_comment.as_ref();
         if old.is_some_and(|old| old.body.trim() == text) {
             return Ok(());

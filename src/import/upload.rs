@@ -9,7 +9,7 @@ use super::look::Look;
 use super::obstacle::Obstacle;
 use super::outcome::Notes;
 use super::repository::{Repository, Stop};
-use super::trust::{People, Trust};
+use super::trust::Trust;
 use super::{Import, Manner};
 use crate::config::import::{MessageSource, Shape};
 use crate::domain::decide::Level;
@@ -27,11 +27,7 @@ enum Done {
 impl Import<'_> {
     pub(super) async fn upload(&self, look: &mut Look, slot: &Slot, notes: &mut Notes) -> Result<(), Stop> {
         self.quick_refusal(look).map_or(Ok(()), Err)?;
-        let people = People { client: self.client, ask: self.ask(), named: &self.settings.trusted };
-        let trust = people.judge(&look.pull, &look.stamp.commit, &look.comments).await?;
-        if trust == Trust::None {
-            return Err(Obstacle::AwaitsApproval(look.stamp.commit.clone()).into());
-        }
+        let trust = self.require_trust(look, None).await?;
         let repository = Repository::open(slot, &look.pull.base_branch).await?;
         let done = self.upload_from(&repository, look, &trust, notes).await;
         let has_failed = matches!(
@@ -156,6 +152,8 @@ impl Import<'_> {
         let mut options = Vec::new();
         if links.iter().filter_map(Link::as_new).any(|new| new.change.is_none()) {
             options.push(format!("topic={}", self.topic()));
+            // Even if that hides a change beside it: a new one must not be public for a moment.
+            options.extend(look.has_private.then(|| "private".to_owned()));
         }
         // Only its owner may set a change's mark by a push.
         if updated.peek().is_none() || (look.pull.is_draft && updated.all(|change| change.is_owned)) {

@@ -35,6 +35,7 @@ struct Issued {
 pub struct Installations {
     tokens: RefCell<HashMap<String, Issued>>,
     signing_in: tokio::sync::Mutex<()>,
+    login: tokio::sync::OnceCell<String>,
 }
 
 impl Installations {
@@ -82,6 +83,20 @@ impl Installations {
         let kept = Issued { token: token.clone(), renew_at: expires - 5 * MINUTE, permissions: issued.permissions };
         self.tokens.borrow_mut().insert(owner(repo), kept);
         Ok(token)
+    }
+
+    /// The name under which the App writes, such as `g2p[bot]`. `claim` is from [`sign`].
+    pub async fn login(&self, client: &Client, claim: &Secret) -> Result<String, RequestError> {
+        #[derive(Deserialize)]
+        struct App {
+            slug: String,
+        }
+        let ask = || async {
+            let reply = client.exchange(Method::GET, claim, client.url("app", &[]), None, None).await?;
+            let app: App = client.success(reply)?.json("GitHub")?;
+            Ok(format!("{}[bot]", app.slug))
+        };
+        self.login.get_or_try_init(ask).await.cloned()
     }
 
     fn current(&self, repo: &str) -> Option<Secret> {

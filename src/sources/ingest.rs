@@ -14,6 +14,7 @@ use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::domain::decide::{Input, RunHint};
 use crate::domain::event::{ChangeKey, Origin};
+use crate::import::poll::note_deletion;
 use crate::problem::Problem;
 use crate::store::{ReceivedEvent, Store, Stored};
 
@@ -149,7 +150,10 @@ fn take_once(store: &Store, batch: Vec<(String, Incoming)>) -> Stored<()> {
 pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
     match incoming {
         Incoming::Event(mut event) => event.span().in_scope(|| store.receive(&mut event, None)).map(drop),
-        Incoming::Deleted(key) => store.update_known(&key, Input::Deleted),
+        Incoming::Deleted(key) => {
+            note_deletion(store, &key)?;
+            store.update_known(&key, Input::Deleted)
+        }
         Incoming::Hint(key) => store.update_known(&key, Input::Hint),
         Incoming::BranchReplicated { project } => {
             store.awaiting_merge(&project)?.iter().try_for_each(|key| store.update_known(key, Input::Hint))

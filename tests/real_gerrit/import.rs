@@ -4,6 +4,7 @@ mod closing;
 mod cluster;
 mod commits;
 mod faults;
+mod private;
 mod standalone;
 mod takeover;
 mod trust;
@@ -99,5 +100,23 @@ fn the_title_the_description_the_draft_mark_and_the_base_are_followed() {
         assert_eq!(hub.states(), ["ABANDONED 2", "NEW 1"]);
         assert_eq!(hub.changes()[1].info()["branch"], "stable");
         assert!(!pull.now().is_closed);
+    }
+}
+
+#[test]
+fn before_our_first_comment_the_first_push_tells_whether_it_was_a_draft() {
+    let real = RealSite::shared();
+    let hub = real.hub("import/wip", Platform::GitHub, "");
+    hub.commit("one", "Add one");
+    for was_draft in [false, true] {
+        let pull = hub.open_with(MEMBER, |pull| pull.is_draft = was_draft);
+        pull.import(&[]).exits(0);
+        let change = hub.changes().pop().unwrap();
+        if !was_draft {
+            change.post("admin", "wip", json!({}));
+        }
+        pull.edit(|pull| (pull.comments, pull.is_draft) = (Vec::new(), false));
+        pull.import(&[]).exits(0);
+        assert_eq!(change.info()["work_in_progress"] == true, !was_draft);
     }
 }

@@ -97,7 +97,7 @@ fn as_app(app: &mut App, token: &str, path: &[&str]) -> Response {
             let permissions = json!({"actions": actions, "checks": "read", "contents": "read", "metadata": "read"});
             Response::new(201, json!({"token": token, "expires_at": expiry.to_rfc3339(), "permissions": permissions}))
         }
-        _ => Response::new(200, json!({"id": 77})),
+        _ => Response::new(200, json!({"id": 77, "slug": "ci"})),
     }
 }
 

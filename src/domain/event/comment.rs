@@ -85,7 +85,8 @@ pub fn split_header(text: &str) -> (&str, &str) {
     text.split_at(text.len() - body.len())
 }
 
-fn own_lines(body: &str) -> Vec<String> {
+/// The lines of Markdown that are neither quoted nor code, trimmed.
+pub fn own_lines(body: &str) -> Vec<String> {
     let mut lines = Vec::new();
     let mut open_fence: Option<&str> = None;
     // Indentation makes code only where a paragraph is not under way.

@@ -26,8 +26,8 @@ pub async fn open_pull_requests(client: &Client, ask: Ask<'_>) -> Result<Vec<Pul
 }
 
 pub async fn own_login(client: &Client, ask: Ask<'_>) -> Result<Option<String>, RequestError> {
-    if client.is_app() {
-        return Ok(None);
+    if let Some(claim) = client.app_claim()? {
+        return client.installations.login(client, &claim).await.map(Some);
     }
     match client.get::<User>(ask, client.url("user", &[])).await {
         Err(error) if error.is(403) && error.class == Class::Permanent => Ok(None),

@@ -51,7 +51,7 @@ impl Client {
         self.write(method, repo, &rest, Some(serde_json::json!({"body": body}))).await.map(drop)
     }
 
-    /// `None` for the token of a GitHub App or of a workflow.
+    /// `None` for a workflow's token, or an App's that comes without its key.
     pub async fn own_login(&self, ask: Ask<'_>) -> Result<Option<String>, RequestError> {
         on_platform!(self.own_login(ask))
     }

@@ -1,7 +1,7 @@
 //! `import_as = commits`
 
 use crate::harness::RealSite;
-use crate::harness::pulls::BOTH;
+use crate::harness::pulls::{BOTH, Platform};
 use crate::support::imports::MEMBER;
 
 #[test]
@@ -50,4 +50,26 @@ fn each_commit_is_a_change_and_only_those_that_differ_are_pushed() {
         assert_eq!(hub.states(), ["MERGED 2", "NEW 3", "ABANDONED 1"]);
         assert!(!pull.now().is_closed);
     }
+}
+
+#[test]
+fn a_deleted_change_is_not_made_again_and_takes_no_other_with_it() {
+    let real = RealSite::shared();
+    let hub = real.hub("import/gap", Platform::GitHub, "import_as = commits");
+    for file in ["one", "two", "three"] {
+        hub.commit(file, &format!("Add {file}"));
+    }
+    let pull = hub.open(MEMBER);
+    pull.import(&[]).exits(0);
+    for left in [2, 1] {
+        real.rest("admin").delete(&hub.changes()[1].path(""));
+        for _ in 0..2 {
+            pull.import(&[]).exits(1).says("deleted in Gerrit");
+        }
+        assert_eq!(hub.states(), vec!["NEW 1"; left]);
+    }
+    hub.commit("four", "Add four");
+    pull.push();
+    pull.import(&[]).exits(0);
+    assert_eq!(hub.states(), ["NEW 1"; 4]);
 }

@@ -49,6 +49,7 @@ fn from_a_pull_request_to_ci_review_and_merge() {
         change.submit();
         pull.await_comment("**merged**");
         assert!(pull.now().is_closed && ours.comment().is_empty());
+        assert!(!pull.comment().contains("not included"));
         site.kill_workers();
     }
 }
@@ -75,4 +76,19 @@ fn a_webhook_brings_the_import_forward() {
         hub.await_states(&["NEW 1"]);
         site.kill_workers();
     }
+}
+
+#[test]
+fn the_deletion_of_a_change_is_noticed() {
+    let real = RealSite::shared();
+    let hub = real.hub("import/deleted", Platform::GitHub, "import = true\n[report]\npoll_interval = 1h");
+    hub.commit("one", "Add one");
+    let pull = hub.open(MEMBER);
+    real.site.g2p(&["retry"]).exits(0);
+    pull.await_comment("in review");
+    // It waits for the worker's look to end.
+    pull.import(&[]).exits(0);
+    real.rest("admin").delete(&hub.changes()[0].path(""));
+    pull.await_comment("deleted in Gerrit");
+    real.site.kill_workers();
 }
