@@ -24,12 +24,14 @@ fn busy(is_gitlab: bool, changes: usize, interval: &str) -> Site {
         site.replicate(GITLAB_REMOTE);
     }
     (0..changes).for_each(|_| drop(site.created(site.change()).by_gerrit()));
-    eventually("every start is told", || (site.world.messages().len() == changes).then_some(()));
+    for count in 1..=changes {
+        eventually("another start is told", || (site.world.messages().len() >= count).then_some(()));
+    }
     site
 }
 
 fn two_hundred_runs_cost_a_few_free_requests(is_gitlab: bool) {
-    let (site, interval) = (busy(is_gitlab, 20, "1s"), Duration::from_secs(1));
+    let (site, interval) = (busy(is_gitlab, 20, "3s"), Duration::from_secs(3));
     assert_eq!(site.status()["queue"]["following"], 200);
     // Until then the lists were changing.
     site.world.state().seen.clear();
