@@ -79,7 +79,7 @@ impl HostSettings {
             platform: typed(get("platform"), one_of(&[("github", Platform::GitHub), ("gitlab", Platform::GitLab)]))?,
             pass_as: typed(get("pass_as"), one_of(&[("variables", PassAs::Variables), ("inputs", PassAs::Inputs)]))?
                 .unwrap_or_default(),
-            concurrency: typed(get("concurrency"), concurrency)?.unwrap_or(8),
+            concurrency: typed(get("concurrency"), concurrency)?.unwrap_or(16),
             // GitHub itself gives a request ten seconds.
             timeout: typed(get("timeout"), positive_span)?.unwrap_or(Duration::from_secs(15)),
             api_url: typed(get("api_url"), api_address)?,
