@@ -128,13 +128,11 @@ fn ask(args: &Args, paths: &Paths, mut action: Action) -> Result<Reply, Problem>
         by_administrator,
         ..earlier.notice.clone()
     };
-    let (verb, Action::Rerun(target) | Action::Cancel(target)) =
-        (if matches!(action, Action::Rerun(_)) { "run again" } else { "cancel" }, &action);
-    let what = target.workflow.as_deref().unwrap_or(if verb == "cancel" {
-        "all that has not ended"
-    } else {
-        "all that did not pass"
-    });
+    let (verb, target, all) = match &action {
+        Action::Rerun(target) => ("run again", target, "all that did not pass"),
+        Action::Cancel(target) => ("cancel", target, "all that has not ended"),
+    };
+    let what = target.workflow.as_deref().unwrap_or(all);
     let asked = format!("{} asked to {verb} {what}", notice.asker());
     let mut event = ReceivedEvent::new(notice, Some(Trigger::of_action(action.clone())), Origin::Shell);
     let store = Rc::new(store);

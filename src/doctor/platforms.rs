@@ -1,6 +1,6 @@
 //! The credentials, and each mirror with its workflows.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::rc::Rc;
 
 use super::{Listener, Scope, Verdict, gitlab, pull_requests};
@@ -8,7 +8,7 @@ use crate::clock;
 use crate::config::Config;
 use crate::config::host::{Credential, HostSettings};
 use crate::domain::lookup::Listing;
-use crate::domain::names;
+use crate::domain::names::{self, MERGE, VERIFY};
 use crate::domain::repo::{Host, Platform, Repo};
 use crate::domain::route::Source;
 use crate::domain::selection::Workflow;
@@ -49,6 +49,8 @@ pub async fn check(config: &Config, scope: &Scope, out: &mut dyn Listener) {
     }
     let filters: Vec<_> = settings.keywords.iter().flat_map(|keywords| keywords.filters()).map(String::from).collect();
     let mut seen = HashSet::new();
+    let mut files = Vec::new();
+    let mut has_seen_all = !scope.is_named && working.len() == tried.len();
     for (done, project) in projects.iter().enumerate() {
         out.progress(done, projects.len());
         let mirrors = config.routes(project).map(|routes| routes.mirrors).unwrap_or_default();
@@ -60,16 +62,34 @@ pub async fn check(config: &Config, scope: &Scope, out: &mut dyn Listener) {
             {
                 let context = lint::Context::on_host(host, filters.clone(), source.required.is_some());
                 let pull_requests = rules.pull_request_place(repo, &mirrors).filter(|_| source.required.is_none());
-                match repository(&client, source, pull_requests, &context, scope, out).await {
+                let checked = repository(&client, source, pull_requests, &context, scope, out).await;
+                has_seen_all &= checked.is_ok();
+                match checked {
                     Err(RequestError { class: Class::Paced(_) | Class::RateLimited(_), problem, .. }) => {
                         out.on("mirror")
                             .skip(format!("{repo} and the rest: {}", problem.message), "name the projects to check");
                         working.remove(host);
                     }
                     Err(error) => out.on("mirror").trouble(source.repo(), error.problem),
-                    Ok(()) => {}
+                    Ok(found) => files.extend(found),
                 }
             }
+        }
+    }
+    if has_seen_all && !files.is_empty() {
+        check_filters(&filters, &files, out);
+    }
+}
+
+/// A keyword with a misspelt filter starts nothing anywhere. The usual two may yet be waiting for their workflows.
+fn check_filters(filters: &[String], files: &[String], out: &mut dyn Listener) {
+    let own: BTreeSet<_> = filters.iter().filter(|filter| ![VERIFY, MERGE].contains(&filter.as_str())).collect();
+    for filter in own {
+        if !files.iter().any(|file| names::holds(file, filter)) {
+            out.on("keywords").warn(
+                format!("a keyword asks for `{filter}`, but no Gerrit workflow on a default branch has that in its name"),
+                "correct the filter under [mapping \"comment-added\"]",
+            );
         }
     }
 }
@@ -107,6 +127,7 @@ pub async fn patiently<T>(call: impl AsyncFn() -> Result<T, RequestError>) -> Re
     }
 }
 
+/// Returns the names of its Gerrit workflows.
 async fn repository(
     client: &Client,
     source: &Source,
@@ -114,7 +135,7 @@ async fn repository(
     context: &lint::Context,
     scope: &Scope,
     out: &mut dyn Listener,
-) -> Result<(), RequestError> {
+) -> Result<Vec<String>, RequestError> {
     let repo = source.repo();
     let Listing::Found { workflows: listed, branch } =
         patiently(async || client.workflows(ask(&repo), None).await).await?
@@ -128,7 +149,7 @@ async fn repository(
                 Some(cure),
             );
         }
-        return Ok(());
+        return Ok(Vec::new());
     };
     if let Some(place) = &pull_requests {
         pull_requests::check_access(client, place, out).await?;
@@ -155,9 +176,10 @@ async fn repository(
         findings(client, &repo, out).await?;
     }
     // Where a pull request verifies, the ordinary workflows are meant to be ordinary.
-    let listed: Vec<_> =
+    let to_lint: Vec<_> =
         listed.iter().filter(|it| pull_requests.is_none() || names::is_gerrit(&it.file)).cloned().collect();
-    workflows(client, &repo, &listed, context, out).await
+    workflows(client, &repo, &to_lint, context, out).await?;
+    Ok(files.into_iter().map(String::from).collect())
 }
 
 async fn findings(client: &Client, repo: &Repo, out: &mut dyn Listener) -> Result<(), RequestError> {

@@ -14,6 +14,7 @@ use crate::problem::Problem;
 use crate::text::{excerpt, utf8_or_latin1};
 
 const SWITCHES: [&str; 4] = ["dry-run", "json", "help", "version"];
+const MISSPELT_DRY_RUN: [&str; 2] = ["dryrun", "dry_run"];
 const FOLDERS: [&str; 2] = ["config", "workflows"];
 
 #[derive(Debug, Default)]
@@ -31,6 +32,9 @@ impl HookArgs {
             let is_vote = |value: &OsString| value.to_str().is_some_and(|text| text.parse::<i16>().is_ok());
             let is_label = args.flags.contains_key("comment") && inline.is_none() && after.first().is_some_and(is_vote);
             let is_switch = SWITCHES.contains(&name.as_str());
+            if MISSPELT_DRY_RUN.contains(&name.as_str()) && !is_label {
+                return Err(Problem::usage(format!("there is no `--{name}`"), "write `--dry-run`"));
+            }
             let is_ours = is_switch || FOLDERS.contains(&name.as_str());
             let (value, remaining) = match (inline, after) {
                 (Some(value), _) => (value, after),
@@ -162,8 +166,10 @@ mod tests {
 
     #[test]
     fn a_mistyped_switch_is_refused_rather_than_dispatching() {
-        assert_eq!(parse(&["--project", "p", "--dryrun"]).unwrap_err().message, "`--dryrun` has no value");
-        assert_eq!(parse(&["--dryrun", "--project", "p"]).unwrap_err().message, "`p` stands where a flag belongs");
+        assert_eq!(parse(&["--project", "p", "--dry"]).unwrap_err().message, "`--dry` has no value");
+        assert_eq!(parse(&["--dry", "--project", "p"]).unwrap_err().message, "`p` stands where a flag belongs");
+        assert_eq!(parse(&["--dryrun=true", "--project", "p"]).unwrap_err().hint, "write `--dry-run`");
+        assert!(parse(&["--comment", "x", "--dryrun", "1"]).is_ok());
     }
 
     #[test]

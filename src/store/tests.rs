@@ -199,11 +199,17 @@ fn taking_a_store_over_twice_moves_each_change_once_with_its_work(place: &Place)
     for number in [1, 2] {
         local.note(receive(&local, Hook::PatchsetCreated, number).id, Level::Info, "from there").unwrap();
     }
+    let pull = ImportKey { repository: "github.com/acme/widget".into(), number: 7, project: "widget".into() };
+    let looked = Looked { was_due: Some(Time(1)), due: Some(Time(2)), is_open: Some(true), is_kept: true };
+    local.want_import(&pull, Time(1)).unwrap();
+    local.finish_import(&pull, &looked, &"its journal", Time(1)).unwrap();
     let done = [0, 1].map(|_| store.take_over(&local, "node").unwrap()).map(|done| (done.changes, done.merged));
     assert_eq!(done, [(2, 1), (0, 0)]);
     let moved = store.change(&key(1)).unwrap().unwrap().requests[0].id;
     assert_eq!((store.notes(moved).unwrap().len(), store.jobs_of(moved).unwrap().len()), (1, 1));
     assert_eq!(store.change(&key(2)).unwrap().unwrap().requests.len(), 2);
+    let import = store.import::<String>(&pull).unwrap().unwrap();
+    assert_eq!((import.due, import.journal.as_str()), (Some(Time(2)), "its journal"));
 }
 
 macro_rules! on_both {

@@ -90,6 +90,12 @@ fn the_ini_file_that_install_writes_lacks_only_the_token() {
 fn faults_of_the_site() {
     finds("FAIL", "the hooks plugin is not in", |site| remove(site, "site/plugins/hooks.jar"));
     finds("FAIL", "comment-added is missing; run `g2p install", |site| remove(site, "site/hooks/comment-added"));
+    finds("FAIL", "g2p is missing beside", |site| {
+        let alone = site.home.write("alone/change-merged", fs::read(program("change-merged")).unwrap());
+        fs::set_permissions(&alone, fs::Permissions::from_mode(0o755)).unwrap();
+        remove(site, "site/hooks/change-merged");
+        std::os::unix::fs::symlink(alone, site.home.path("site/hooks/change-merged")).unwrap();
+    });
     finds("warn", "abandoning cancels nothing", |site| remove(site, "site/hooks/change-abandoned"));
     finds("FAIL", "canonicalWebUrl is not set", |site| drop(site.home.write("site/etc/gerrit.config", "")));
 }
@@ -100,6 +106,7 @@ fn faults_of_the_settings() {
         site.configure("[chatops]\ncooldwn = 1m")
     });
     finds("FAIL", "ini:11: `concurrency` cannot be `many`", |site| site.configure("[github.com]\nconcurrency = many"));
+    finds("warn", "a keyword asks for `verfy`", |site| site.configure("[mapping \"comment-added\"]\nagain = verfy"));
     finds("FAIL", "no account can cast it", |site| site.configure("[report]\nvote = Verified"));
     finds("FAIL", "answer.md:1: syntax error", |site| {
         site.home.write("templates/answer.md", "{% if %}");
