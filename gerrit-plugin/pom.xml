@@ -6,7 +6,7 @@
 
   <groupId>gerrit-to-platform</groupId>
   <artifactId>g2p</artifactId>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Shows gerrit-to-platform's runs in Gerrit's Checks tab, and passes Gerrit's events to it</description>
 
   <properties>

@@ -71,7 +71,7 @@ pub fn run(hook: Hook, args: &HookArgs) -> Result<Rest, Problem> {
         return Ok(Rest::Nothing);
     }
     if is_by_gerrit(args) {
-        Ok(queue(paths, ReceivedEvent::new(notice, trigger.ok().flatten(), Origin::Gerrit)))
+        Ok(queue(paths, ReceivedEvent::new(notice, trigger.ok().flatten(), Origin::Hook)))
     } else {
         // The text of a comment stays, for it is read again with all the settings.
         Ok(Rest::FromShell { paths, event: ReceivedEvent::new(notice, None, Origin::Shell) })

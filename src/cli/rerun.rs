@@ -58,7 +58,7 @@ struct Args {
     /// Only in this repository, as `g2p checks` names it
     #[arg(long, value_name = "NAME")]
     repository: Option<String>,
-    /// The patch set [default: the link's, else the newest]
+    /// The patch set [default: the link's, else the newest; for cancel, the newest that is being verified]
     #[arg(long, value_name = "N")]
     patchset: Option<Patchset>,
     /// Ask as this Gerrit user, whom the allow-lists, trust and limits bind
@@ -104,7 +104,7 @@ fn ask(args: &Args, paths: &Paths, mut action: Action) -> Result<Reply, Problem>
         return unknown();
     };
     // A patch set that the rules skip leaves the runs of the one before going.
-    let running = state.verified_patchset().filter(|_| matches!(action, Action::Cancel(_)));
+    let running = state.patchset_under_review().filter(|_| matches!(action, Action::Cancel(_)));
     let patchset = args.patchset.or(args.change.patchset()).or(running).or(state.newest_patchset());
     let Some(earlier) = state.requests.iter().rfind(|request| request.notice.patchset == patchset) else {
         return unknown();
@@ -174,9 +174,9 @@ fn nothing_to_rerun(state: &ChangeState, earlier: &Request, target: &Target, by_
     }
     let Some(workflow) = &target.workflow else {
         let verification = state.verification(patchset)?;
-        let is_in_order = verification.checks.iter().all(|check| check.latest.is_some_and(|it| it.is_in_order()));
+        let needs_no_rerun = verification.checks.iter().all(|check| check.latest.is_some_and(|it| it.needs_no_rerun()));
         let is_settled = matches!(verification.verdict(), Verdict::Pass | Verdict::Pending);
-        return (is_in_order && is_settled).then(|| "Every verify check has passed or is running.".into());
+        return (needs_no_rerun && is_settled).then(|| "Every verify check has passed or is running.".into());
     };
     let mut known: Vec<&str> = Vec::new();
     for (request, attempt) in state.attempts().filter(|(request, _)| request.notice.patchset == Some(patchset)) {

@@ -17,8 +17,9 @@ use crate::wake;
 pub fn run(hook: Hook, words: &[OsString]) -> Result<Exit, Problem> {
     let args = HookArgs::parse(words)?;
     let become_whole_hook = || become_g2p(|g2p| g2p.args(["hook", hook.name()]).args(words));
-    // First of all, so that no warning is given twice.
-    let tried = (!hand_off::is_by_gerrit(&args) && !args.has("version")).then(become_whole_hook);
+    let needs_g2p = !hand_off::is_by_gerrit(&args) && !args.has("version");
+    // First of all, so that no warning is given twice. It returns only if g2p cannot be started.
+    let tried = if needs_g2p { Some(become_whole_hook()) } else { None };
     let become_or_explain = || tried.unwrap_or_else(become_whole_hook);
     match hand_off::run(hook, &args)? {
         Rest::Nothing => Ok(Exit::Done),

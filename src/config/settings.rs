@@ -28,8 +28,8 @@ pub struct Settings {
     pub hosts: BTreeMap<String, HostSettings>,
     pub gerrit: GerritSettings,
     pub chatops: ChatOps,
-    pub dispatch: Dispatch,
-    pub report: Report,
+    pub dispatch: DispatchSettings,
+    pub report: ReportSettings,
     pub projects: ProjectRules,
     pub imports: ImportRules,
     pub store: Option<StoreSettings>,
@@ -63,14 +63,14 @@ pub struct ChatOps {
 }
 
 #[derive(Debug)]
-pub struct Dispatch {
+pub struct DispatchSettings {
     pub replication_wait: Duration,
     pub give_up_after: Duration,
     pub cancel_outdated: bool,
 }
 
 #[derive(Debug)]
-pub struct Report {
+pub struct ReportSettings {
     /// The label to vote on.
     pub vote: Option<String>,
     pub poll_interval: Duration,
@@ -94,14 +94,19 @@ impl Settings {
             }
         }
         // As in the Python package, only a clear "no" turns the check off.
-        let visibility_check =
-            typed(ini.get("gerrit", "visibility_check"), boolean).map_err(|fault| ignored.push(fault));
+        let visibility_check = match typed(ini.get("gerrit", "visibility_check"), boolean) {
+            Ok(value) => value.unwrap_or(true),
+            Err(fault) => {
+                ignored.push(fault);
+                true
+            }
+        };
         let list = |key| ini.get("chatops", key).map(Entry::list).unwrap_or_default();
         Ok(Self {
             keywords: Keywords::read(ini),
             hosts,
             gerrit: GerritSettings {
-                visibility_check: visibility_check.unwrap_or_default().unwrap_or(true),
+                visibility_check,
                 url: typed(ini.get("gerrit", "url"), value::web_address)?,
                 account: account(ini)?,
             },
@@ -112,12 +117,12 @@ impl Settings {
                 broken_guard: keys::broken_guard(ini, "chatops", &["allow_users", "allow_groups"], "allow"),
                 merge_open_changes: typed(ini.get("chatops", "merge_open_changes"), boolean)?.unwrap_or(false),
             },
-            dispatch: Dispatch {
+            dispatch: DispatchSettings {
                 replication_wait: typed(ini.get("dispatch", "replication_wait"), parse_span)?.unwrap_or(2 * MINUTE),
                 give_up_after: typed(ini.get("dispatch", "give_up_after"), parse_span)?.unwrap_or(DAY),
                 cancel_outdated: typed(ini.get("dispatch", "cancel_outdated"), boolean)?.unwrap_or(true),
             },
-            report: Report {
+            report: ReportSettings {
                 vote: typed(ini.get("report", "vote"), label)?,
                 poll_interval: typed(ini.get("report", "poll_interval"), positive_span)?.unwrap_or(30 * SECOND),
                 deadline: typed(ini.get("report", "deadline"), positive_span)?.unwrap_or(DAY),

@@ -1,10 +1,9 @@
 //! Whether the users and groups that the settings name can be recognised.
 
 use super::Listener;
+use crate::domain::rules::EVERYONE;
 use crate::gerrit::Gerrit;
 use crate::http::RequestError;
-
-const EVERYONE: &str = "everyone";
 
 pub async fn check_groups(gerrit: &Gerrit<'_>, groups: &[String], out: &mut dyn Listener) {
     for group in groups {

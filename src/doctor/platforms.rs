@@ -87,7 +87,9 @@ fn check_filters(filters: &[String], files: &[String], out: &mut dyn Listener) {
     for filter in own {
         if !files.iter().any(|file| names::holds(file, filter)) {
             out.on("keywords").warn(
-                format!("a keyword asks for `{filter}`, but no Gerrit workflow on a default branch has that in its name"),
+                format!(
+                    "a keyword asks for `{filter}`, but no Gerrit workflow on a default branch has that in its name"
+                ),
                 "correct the filter under [mapping \"comment-added\"]",
             );
         }

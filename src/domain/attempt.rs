@@ -189,7 +189,7 @@ impl Attempt {
             && !self.is_void
     }
 
-    pub fn is_unsent(&self) -> bool {
+    pub fn awaits_start(&self) -> bool {
         matches!(self.state, AttemptState::Waiting | AttemptState::Unsure)
     }
 
@@ -200,7 +200,7 @@ impl Attempt {
     /// Its link may still come in time for the comment on what started.
     pub fn is_starting(&self) -> bool {
         let lacks_link = self.state == AttemptState::Started && self.is_followed && self.link.is_none();
-        (self.is_unsent() && self.stalled.is_none()) || (lacks_link && self.misses < PROMPT_LOOKS)
+        (self.awaits_start() && self.stalled.is_none()) || (lacks_link && self.misses < PROMPT_LOOKS)
     }
 
     /// A result is to come without anyone's help.
@@ -209,7 +209,7 @@ impl Attempt {
     }
 
     /// It has passed or is running, so there is no point in running it again.
-    pub fn is_in_order(&self) -> bool {
+    pub fn needs_no_rerun(&self) -> bool {
         !self.lacks_commit && (self.is_live() || matches!(self.outcome(), Some(Outcome::Passed | Outcome::Skipped)))
     }
 

@@ -130,7 +130,7 @@ impl ChangeState {
 
     /// The newest patch set whose verification has been taken up. It is the one that is voted on, and it makes the
     /// verification of older ones pointless. A patch set that the rules skip is not among them.
-    pub fn verified_patchset(&self) -> Option<Patchset> {
+    pub fn patchset_under_review(&self) -> Option<Patchset> {
         let is_taken_up = |request: &&Request| {
             request.supersedes || request.attempts.iter().any(|attempt| attempt.choice.purpose == Purpose::Verify)
         };

@@ -83,7 +83,7 @@ impl PlannedJob {
 
 impl ChangeState {
     pub fn jobs(&self) -> Vec<PlannedJob> {
-        let verification = self.verified_patchset().and_then(|patchset| self.verification(patchset));
+        let verification = self.patchset_under_review().and_then(|patchset| self.verification(patchset));
         let mut jobs = Vec::new();
         for request in &self.requests {
             jobs.extend(self.admit_job(request));
@@ -175,7 +175,7 @@ impl ChangeState {
                 (if attempt.has_started() { Job::Poll(id) } else { Job::Start(id) }, Schedule::Failed(failure))
             }
         };
-        let keeps_order = attempt.is_unsent() && attempt.choice.purpose != Purpose::Other;
+        let keeps_order = attempt.awaits_start() && attempt.choice.purpose != Purpose::Other;
         Some(PlannedJob {
             repository: attempt.choice.source.repo().to_string(),
             order: self.order(request, &format!("start {}", attempt.choice)).filter(|_| keeps_order),

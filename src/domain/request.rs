@@ -152,7 +152,7 @@ impl Request {
     }
 
     /// A person asked for it: by a comment, a button, or `g2p dispatch --filter`.
-    pub fn is_comment(&self) -> bool {
+    pub fn is_asked_for(&self) -> bool {
         self.notice.hook == Hook::CommentAdded
     }
 
@@ -192,7 +192,7 @@ impl Request {
     pub fn has_undelivered(&self) -> bool {
         let is_open = |discovery: &Discovery| matches!(discovery.next, Next::LookAt(_));
         self.phase == Phase::Admitted
-            && (self.discoveries.iter().any(is_open) || self.attempts.iter().any(Attempt::is_unsent))
+            && (self.discoveries.iter().any(is_open) || self.attempts.iter().any(Attempt::awaits_start))
     }
 
     /// Its workflows are being started, and nothing has held that up for long.

@@ -47,7 +47,7 @@ impl Verification<'_> {
     /// Whether a source that the settings no longer have has a voting run of this patch set that did not pass.
     pub fn has_lost_source(&self) -> bool {
         let is_gone = |attempt: &Attempt| self.sources.iter().all(|it| it.route.source != attempt.choice.source);
-        let has_passed = |attempt: &Attempt| attempt.is_in_order() && attempt.outcome().is_some();
+        let has_passed = |attempt: &Attempt| attempt.needs_no_rerun() && attempt.outcome().is_some();
         self.latest.values().any(|attempt| attempt.choice.votes() && is_gone(attempt) && !has_passed(attempt))
     }
 

@@ -50,7 +50,8 @@ impl Verification<'_> {
         // A run without its commit tested something else, or failed for the lack of it.
         let result = |attempt: &Attempt| attempt.outcome().filter(|_| !attempt.lacks_commit);
         let any = |wanted: Outcome| attempts().any(|attempt| result(attempt) == Some(wanted));
-        let is_in_order = |attempt: &&Attempt| matches!(result(attempt), Some(Outcome::Passed | Outcome::Skipped));
+        let passed_or_skipped =
+            |attempt: &&Attempt| matches!(result(attempt), Some(Outcome::Passed | Outcome::Skipped));
         let is_choosing =
             |request: &&Request| request.is_waiting() || request.discoveries.iter().any(Discovery::is_under_way);
         // A request that could not list a source owes new runs there, whatever a later one has listed.
@@ -69,7 +70,7 @@ impl Verification<'_> {
             Verdict::NoVote("a mirror on which this patch set has not passed is gone from the settings")
         } else if attempts().any(|attempt| attempt.lacks_commit) {
             Verdict::NoVote("a mirror did not have the patch set when its runs started")
-        } else if !attempts().all(is_in_order) {
+        } else if !attempts().all(passed_or_skipped) {
             Verdict::NoVote("a verify workflow has no result")
         } else if voting.iter().any(Option::is_none) {
             Verdict::NoVote("only some verify workflows have run")
@@ -110,7 +111,7 @@ impl ChangeState {
         if !self.policy.votes || self.status != ChangeStatus::Open {
             return None;
         }
-        let patchset = self.verified_patchset()?;
+        let patchset = self.patchset_under_review()?;
         let Some(verification) = self.verification(patchset) else { return self.stray_vote(patchset) };
         let request = verification.requests.last()?;
         let value = verification.verdict().value();
@@ -147,7 +148,7 @@ impl ChangeState {
         let verdict = verification.verdict();
         Some(if self.status != ChangeStatus::Open {
             Verdict::NoVote("the change is closed")
-        } else if self.verified_patchset() > Some(patchset) {
+        } else if self.patchset_under_review() > Some(patchset) {
             Verdict::NoVote("this patch set is outdated")
         } else if verdict.value() != 0 && self.deserved_vote().is_some_and(|(ballot, _)| self.is_refused(&ballot)) {
             Verdict::NoVote("Gerrit refused it")

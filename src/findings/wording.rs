@@ -56,19 +56,19 @@ pub fn comment_text(finding: &Finding) -> String {
     }
     // A span wraps in Gerrit's narrow comment box, and a block does not.
     if finding.message.contains('\n') {
-        format!("{text}:\n\n```\n{}\n```", inert(&finding.message))
+        format!("{text}:\n\n```\n{}\n```", inert_in_gerrit(&finding.message))
     } else {
         format!("{text}: {}", code_span(&finding.message))
     }
 }
 
 fn code_span(line: &str) -> String {
-    let line = inert(line);
+    let line = inert_in_gerrit(line);
     if line.contains('`') { format!("`` {line} ``") } else { format!("`{line}`") }
 }
 
 /// Gerrit's UI finds suggested edits and `@name@example.org` mentions in the raw text, even within code.
-fn inert(text: &str) -> String {
+fn inert_in_gerrit(text: &str) -> String {
     let word = |word: &str| match word.strip_prefix('@') {
         Some(address) if address.contains('@') => format!("@\u{2060}{address}"),
         _ => word.to_owned(),

@@ -11,7 +11,7 @@ use crate::domain::event::Person;
 use crate::http::{Class, RequestError, segment, unless_missing};
 
 /// The ids and usual names of the groups that hold every account.
-const EVERYONE: [&str; 4] =
+const GROUPS_OF_ALL: [&str; 4] =
     ["global:Registered-Users", "Registered Users", "global:Anonymous-Users", "Anonymous Users"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -179,7 +179,7 @@ impl Gerrit<'_> {
 }
 
 fn holds_everyone(group: &str) -> bool {
-    EVERYONE.iter().any(|name| name.eq_ignore_ascii_case(group))
+    GROUPS_OF_ALL.iter().any(|name| name.eq_ignore_ascii_case(group))
 }
 
 /// By the surest thing that is known of `person`. On some sites, usernames that differ only in case are two people.

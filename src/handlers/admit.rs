@@ -1,6 +1,6 @@
 //! Gathering what admission needs: the change as it is now, the rules, who is asking, and the mirrors.
 
-use super::look::{self, Answer};
+use super::look::{self, GerritReply};
 use super::task::Task;
 use super::{Mode, Setup, lapse, people, pull_request};
 use crate::config::mirrors::{Routes, Unused};
@@ -24,7 +24,7 @@ pub async fn admit(task: Task<'_>, setup: &Setup) -> Result<(), RequestError> {
     let rules = settings.projects.of(&request.notice.project)?;
     let answer = match trigger {
         Some(_) => ask_gerrit(&task.state, setup, &request, &rules).await,
-        None => Answer::not_asked(),
+        None => GerritReply::not_asked(),
     };
     let mut notice = task.state.notice_now(&request, &answer.look);
     if notice.url.is_none() && trigger.is_some() {
@@ -68,7 +68,7 @@ pub async fn admit(task: Task<'_>, setup: &Setup) -> Result<(), RequestError> {
     Ok(())
 }
 
-async fn ask_gerrit(state: &ChangeState, setup: &Setup, request: &Request, rules: &Rules) -> Answer {
+async fn ask_gerrit(state: &ChangeState, setup: &Setup, request: &Request, rules: &Rules) -> GerritReply {
     let (notice, policy) = (&request.notice, setup.settings().policy());
     let is_needed = match notice.hook {
         Hook::PatchsetCreated | Hook::ChangeRestored => {
@@ -81,7 +81,7 @@ async fn ask_gerrit(state: &ChangeState, setup: &Setup, request: &Request, rules
         Hook::ChangeDeleted => false,
     };
     if !is_needed {
-        return Answer::not_asked();
+        return GerritReply::not_asked();
     }
     let details: &[Detail] = match (rules.trusted(), notice.patchset) {
         (Some(_), _) => &[Detail::AllRevisions, Detail::Usernames],
@@ -95,7 +95,7 @@ async fn changed_files(
     setup: &Setup,
     rules: &Rules,
     notice: &Notice,
-    answer: &Answer,
+    answer: &GerritReply,
     notes: &mut Notes,
 ) -> Vec<String> {
     let Some(change) = answer.change.as_ref().filter(|change| !change.is_private && rules.needs_files(notice)) else {
@@ -115,7 +115,7 @@ async fn complete(
     task: &Task<'_>,
     setup: &Setup,
     rules: &Rules,
-    answer: &Answer,
+    answer: &GerritReply,
     admission: &mut Admission,
     notes: &mut Notes,
 ) -> Result<(), RequestError> {
@@ -155,13 +155,13 @@ async fn complete(
     if rules.opens_pull_requests() {
         pull_request::plan(setup, rules, &found.mirrors, admission, notes)?;
     }
-    let is_screened =
+    let skips_screening =
         request.admitted.is_some() || event.hook == Hook::ChangeMerged || admission.notice.by_administrator;
-    if is_screened {
+    if skips_screening {
         admission.is_allowed = true;
         admission.trust = Trust { uploader: rules.trusted().is_none(), commenter: true };
     } else if !is_hidden || task.state.status == ChangeStatus::Merged {
-        admission.is_allowed = !request.is_comment() || people::is_allowed(setup, &admission.notice).await?;
+        admission.is_allowed = !request.is_asked_for() || people::is_allowed(setup, &admission.notice).await?;
         admission.trust = trust(task, setup, rules, answer, &admission.notice).await?;
     }
     Ok(())
@@ -200,12 +200,14 @@ async fn trust(
     task: &Task<'_>,
     setup: &Setup,
     rules: &Rules,
-    answer: &Answer,
+    answer: &GerritReply,
     notice: &Notice,
 ) -> Result<Trust, RequestError> {
     let Some(names) = rules.trusted() else { return Ok(Trust { uploader: true, commenter: true }) };
     // A hook does not tell of a rebase in someone else's name, so an outage must be waited out.
-    answer.error.clone().map_or(Ok(()), Err)?;
+    if let Some(error) = &answer.error {
+        return Err(error.clone());
+    }
     let uploaders = uploaders(&task.state, &answer.look.found, notice);
     let mut uploader = !uploaders.is_empty();
     // What an import uploads has passed the import's own test of trust.

@@ -17,7 +17,7 @@ const MAX_CHECKS_READ: usize = 30;
 
 pub async fn post_findings(task: Task<'_>, setup: &Setup) -> Result<(), RequestError> {
     let done = Some(Input::FindingsDone(task.job.event));
-    let is_current = task.request()?.notice.patchset >= task.state.verified_patchset();
+    let is_current = task.request()?.notice.patchset >= task.state.patchset_under_review();
     if !setup.settings().policy().posts_findings || !is_current {
         return task.finish(done);
     }

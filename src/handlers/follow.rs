@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Setup;
-use super::task::{Task, incomplete};
+use super::task::{Task, ask_now, incomplete};
 use crate::clock;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
 use crate::domain::decide::{Input, Timing};
@@ -43,8 +43,7 @@ pub async fn follow(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<
         }
     }
 
-    // No earlier answer will do, not even one of this millisecond: it may be older than a hint.
-    let ask = Ask { repo: &repo.path, since: clock::now() + Duration::from_millis(1), urgency };
+    let ask = ask_now(&repo, urgency);
     let mut progress = unless_missing(client.progress(ask, run).await)?;
     if let Some(progress) = &mut progress {
         let is_to_blame = progress.status == RunStatus::Failed

@@ -8,13 +8,13 @@ use crate::gerrit::{Change, Detail};
 use crate::http::{Class, RequestError};
 
 /// A look, with what the domain has no use for.
-pub struct Answer {
+pub struct GerritReply {
     pub look: Look,
     pub change: Option<Change>,
     pub error: Option<RequestError>,
 }
 
-impl Answer {
+impl GerritReply {
     pub fn not_asked() -> Self {
         Self { look: Look { asked: clock::now(), found: ChangeLookup::NotAsked }, change: None, error: None }
     }
@@ -26,15 +26,15 @@ impl Answer {
 }
 
 /// As our account, if there is one.
-pub async fn look(setup: &Setup, key: &ChangeKey, notice: &Notice, details: &[Detail]) -> Answer {
+pub async fn look(setup: &Setup, key: &ChangeKey, notice: &Notice, details: &[Detail]) -> GerritReply {
     ask(setup, details, async { setup.gerrit(notice)?.change(key, details).await }).await
 }
 
 /// Before starting something. A rejected account does not stop what is public, but nor does it open the door to
 /// private changes, or make a change look private.
-pub async fn look_to_start(setup: &Setup, key: &ChangeKey, notice: &Notice, details: &[Detail]) -> Answer {
+pub async fn look_to_start(setup: &Setup, key: &ChangeKey, notice: &Notice, details: &[Detail]) -> GerritReply {
     if matches!(setup.mode, Mode::Offline(_)) {
-        return Answer::not_asked();
+        return GerritReply::not_asked();
     }
     let found = async {
         let gerrit = setup.gerrit(notice)?;
@@ -61,7 +61,7 @@ async fn ask(
     setup: &Setup,
     details: &[Detail],
     found: impl Future<Output = Result<Option<Change>, RequestError>>,
-) -> Answer {
+) -> GerritReply {
     let (asked, settings) = (clock::now(), setup.settings());
     let has_votes = details.iter().any(|detail| matches!(detail, Detail::Votes));
     let voter = settings.report.vote.as_deref().zip(settings.username()).filter(|_| has_votes);
@@ -70,5 +70,5 @@ async fn ask(
         Ok(None) => (ChangeLookup::Hidden, None, None),
         Err(error) => (ChangeLookup::Failed, None, Some(error)),
     };
-    Answer { look: Look { asked, found }, change, error }
+    GerritReply { look: Look { asked, found }, change, error }
 }

@@ -1,4 +1,4 @@
-//! One file per job. Each fetches what is needed, gives it to [`crate::domain::decide`], and commits the result.
+//! One file per job, and what they share. A job fetches what is needed, gives it to [`crate::domain::decide`], and commits the result.
 
 mod admit;
 pub mod catch_up;
@@ -38,7 +38,7 @@ pub async fn run(store: Rc<Store>, setup: Result<Rc<Setup>, Problem>, holder: Ho
     let span = store.event(job.event)?.span();
     let turn = async {
         let setup = setup.as_deref();
-        match attempt(&store, setup, holder, &job).await {
+        match try_job(&store, setup, holder, &job).await {
             Ok(()) => Ok(None),
             Err(error) => Ok(failure::handle(&store, setup.ok(), holder, job.clone(), &error)?),
         }
@@ -47,7 +47,7 @@ pub async fn run(store: Rc<Store>, setup: Result<Rc<Setup>, Problem>, holder: Ho
 }
 
 /// On success the job has been let go of.
-async fn attempt(
+async fn try_job(
     store: &Store,
     setup: Result<&Setup, &Problem>,
     holder: Holder,

@@ -1,11 +1,9 @@
 //! Planning, opening and polling a temporary pull request. What is about to be made is on disk before it is sent.
 
-use std::time::Duration;
-
 use super::Setup;
 use super::admit::Notes;
 use super::start::{look_if_due, not_started};
-use super::task::{Task, incomplete};
+use super::task::{Task, ask_now, incomplete};
 use crate::clock;
 use crate::config::mirrors::Mirror;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
@@ -18,7 +16,7 @@ use crate::domain::rules::Rules;
 use crate::domain::trigger::Trigger;
 use crate::http::RequestError;
 use crate::platform::pulls::{PullRequest, PullState};
-use crate::platform::{Ask, Client, Urgency};
+use crate::platform::{Client, Urgency};
 use crate::problem::Problem;
 use crate::report;
 use crate::store::Stored;
@@ -63,14 +61,9 @@ pub fn parts(task: &Task, id: AttemptId) -> Result<(Attempt, TemporaryPull, Revi
     Ok((attempt.clone(), pull.clone(), task.request()?.notice.revision.clone()))
 }
 
-/// No earlier answer will do, not even one of this millisecond: it may be older than a hint, or a write of ours.
-pub fn ask_now(pull: &TemporaryPull, urgency: Urgency) -> Ask<'_> {
-    Ask { repo: &pull.plan.repo.path, since: clock::now() + Duration::from_millis(1), urgency }
-}
-
 /// Those that we have opened for this attempt, whatever we were told of them.
 pub async fn find(client: &Client, pull: &TemporaryPull) -> Result<Vec<PullRequest>, RequestError> {
-    let mut found = client.pull_requests_from(ask_now(pull, Urgency::Dispatch), &pull.branch).await?;
+    let mut found = client.pull_requests_from(ask_now(&pull.plan.repo, Urgency::Dispatch), &pull.branch).await?;
     found.retain(|it| Some(it.number) == pull.number || it.body.contains(&pull.marker()));
     Ok(found)
 }
@@ -98,7 +91,7 @@ pub async fn open(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<()
     }
     let mut older = Vec::new();
     if pull.tidying == Tidying::NotNeeded {
-        older = client.results(ask_now(&pull, Urgency::Dispatch), &pull, &commit).await?.reported;
+        older = client.results(ask_now(&pull.plan.repo, Urgency::Dispatch), &pull, &commit).await?.reported;
     }
     look_if_due(&mut task, setup, id).await?;
     if !task.is_in(id, AttemptState::Waiting) {
@@ -133,7 +126,7 @@ pub async fn open(mut task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<()
 pub async fn poll(task: Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), RequestError> {
     let (attempt, pull, commit) = parts(&task, id)?;
     let client = setup.client(&pull.plan.repo.host)?;
-    let (asked, ask) = (clock::now(), ask_now(&pull, Urgency::Background));
+    let (asked, ask) = (clock::now(), ask_now(&pull.plan.repo, Urgency::Background));
     let results = client.results(ask, &pull, &commit).await?;
     // Afterwards, so that no result is newer than our knowledge of what it was for.
     let shown = client.pull_request(ask, pull.number.ok_or_else(incomplete)?).await?;

@@ -86,5 +86,8 @@ async fn resolve_doubt(task: &mut Task<'_>, setup: &Setup, client: &Client, id: 
         Err(error) => return Err(error),
     };
     task.apply(Input::Searched { attempt: id, runs, timing: setup.timing() })?;
-    error.filter(|_| task.is_in(id, AttemptState::Unsure)).map_or(Ok(()), Err)
+    match error {
+        Some(error) if task.is_in(id, AttemptState::Unsure) => Err(error),
+        _ => Ok(()),
+    }
 }

@@ -1,11 +1,14 @@
 //! A job while someone is on it, with the latest state of its change.
 
+use std::time::Duration;
+
 use super::Setup;
 use crate::clock;
 use crate::domain::attempt::{Attempt, AttemptId, AttemptState};
 use crate::domain::change::{ChangeState, Policy};
 use crate::domain::decide::{Input, Level};
 use crate::domain::event::ChangeKey;
+use crate::domain::repo::Repo;
 use crate::domain::request::Request;
 use crate::http::{Class, RequestError};
 use crate::platform::{Ask, Urgency};
@@ -123,6 +126,11 @@ impl<'a> Task<'a> {
     pub fn fresh_since(&self) -> Time {
         self.job.tries.due.unwrap_or_default().max(self.job.tries.since).min(clock::now())
     }
+}
+
+/// No earlier answer will do, not even one of this millisecond: it may be older than a hint, or a write of ours.
+pub fn ask_now(repo: &Repo, urgency: Urgency) -> Ask<'_> {
+    Ask { repo: &repo.path, since: clock::now() + Duration::from_millis(1), urgency }
 }
 
 pub fn incomplete() -> RequestError {

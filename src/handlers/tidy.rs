@@ -1,8 +1,8 @@
 //! Closing a temporary pull request, and deleting the branch that we made. Doing it twice does no harm.
 
 use super::Setup;
-use super::pull_request::{ask_now, find, parts};
-use super::task::Task;
+use super::pull_request::{find, parts};
+use super::task::{Task, ask_now};
 use crate::clock;
 use crate::domain::attempt::AttemptId;
 use crate::domain::decide::{Input, Level};
@@ -41,7 +41,7 @@ async fn remove(task: &Task<'_>, setup: &Setup, id: AttemptId) -> Result<(), Req
     // The next pull request may be from the same branch, and waits only for the first try.
     let may_cancel = attempt.unwanted.is_some() && task.state.policy.cancels_outdated && pull.tidying == Tidying::Owed;
     if may_cancel && !found.is_empty() {
-        let cancelled = client.cancel_runs_of(ask_now(&pull, Urgency::Dispatch), &pull, &commit).await;
+        let cancelled = client.cancel_runs_of(ask_now(&pull.plan.repo, Urgency::Dispatch), &pull, &commit).await;
         excuse(task, "cancelling its runs", cancelled)?;
     }
     if pull.has_own_branch() {
@@ -64,7 +64,7 @@ async fn comment(
     if text.is_empty() {
         return Ok(());
     }
-    let comments = client.comments(ask_now(&pull, Urgency::Dispatch), number).await?;
+    let comments = client.comments(ask_now(&pull.plan.repo, Urgency::Dispatch), number).await?;
     if comments.iter().all(|comment| !comment.body.contains(&pull.marker())) {
         client.add_comment(&pull.plan.repo.path, number, &format!("{text}\n\n{}", pull.marker())).await?;
     }

@@ -10,7 +10,6 @@ use super::journal::Journal;
 use super::link::{hash, topic_prefix};
 use crate::clock;
 use crate::config::Config;
-use crate::domain::event::ChangeKey;
 use crate::gerrit::Gerrit;
 use crate::http::RequestError;
 use crate::platform::pulls::PullRequest;
@@ -108,16 +107,6 @@ pub async fn sweep(store: &Store, gerrit: &Gerrit<'_>, watched: &[Watched]) -> R
         }
     }
     Ok(store.set_fact(SWEPT, &now)?)
-}
-
-/// Makes a look due for the pull request of a change that has been deleted, which no query would show.
-pub fn note_deletion(store: &Store, deleted: &ChangeKey) -> Stored<()> {
-    for row in store.imports_of::<Journal>(&deleted.project)? {
-        if row.journal.outcome.iter().flat_map(|outcome| &outcome.changes).any(|it| it.number == deleted.number) {
-            store.want_import(&row.key, clock::now())?;
-        }
-    }
-    Ok(())
 }
 
 /// Without a store: the open pull requests, and those that have an open change of ours.

@@ -18,6 +18,8 @@ use crate::http::{Class, Reply, RequestError, segment, unless_missing};
 use crate::problem::Problem;
 use crate::time::Time;
 
+/// The lowest access level that may push, and run pipelines.
+pub(super) const DEVELOPER: u64 = 30;
 /// Each release has its own words for a pipeline that its rules left empty.
 const NOTHING_TO_RUN: [&str; 6] = [
     "would have been empty",

@@ -111,7 +111,7 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
     }
 
     // What has been asked for and has no attempt yet. A comment that is not admitted may still be refused.
-    let asks = |request: &&&Request| request.has_verified_all() || (request.verifies_all() && !request.is_comment());
+    let asks = |request: &&&Request| request.has_verified_all() || (request.verifies_all() && !request.is_asked_for());
     if let Some(request) = requests.iter().rfind(asks) {
         view.add_awaited(request, around);
         if let (Phase::Skipped { why, .. }, None) = (&request.phase, &verification) {
@@ -119,7 +119,7 @@ pub fn checks(state: &ChangeState, patchset: Patchset, around: &Surroundings) ->
         }
     }
     // A keyword or a button that has yet to start anything must not leave the old results looking final.
-    for request in requests.iter().filter(|request| request.is_comment() && request.command().is_none()) {
+    for request in requests.iter().filter(|request| request.is_asked_for() && request.command().is_none()) {
         let pending = request.discoveries.iter().find(|discovery| discovery.knowledge == Knowledge::Pending);
         let wait = request_wait(request, around).or(pending.map(|it| discovery_wait(request, it, around)));
         view.waiting = view.waiting.take().or(wait);
@@ -248,7 +248,7 @@ fn attempt_view(request: &Request, attempt: &Attempt, around: &Surroundings) -> 
     AttemptView {
         number: 0,
         state,
-        waiting: attempt.is_unsent().then(|| job_wait(&Job::Start(attempt.id), around)),
+        waiting: attempt.awaits_start().then(|| job_wait(&Job::Start(attempt.id), around)),
         detail,
         url: attempt.url().map(String::from),
         queued: time(Some(attempt.queued)),

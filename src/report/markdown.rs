@@ -20,7 +20,7 @@ pub fn inert(text: &str) -> String {
             safe.push(BREAK);
         }
         safe.push(letter);
-        let is_github_reference = letter == '-' && safe.bytes().rev().take(3).map(|it| it | 0x20).eq(*b"-hg");
+        let is_github_reference = ["gh-", "gH-", "Gh-", "GH-"].iter().any(|prefix| safe.ends_with(prefix));
         if "@#!&~%$[<".contains(letter) || is_github_reference {
             safe.push(BREAK);
         }

@@ -15,7 +15,7 @@ use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior};
 use serde::Serialize;
 
-use crate::config::settings::Report;
+use crate::config::settings::ReportSettings;
 use crate::domain::change::ChangeState;
 use crate::domain::comments::{Answer, Topic};
 use crate::domain::request::Request;
@@ -57,7 +57,7 @@ pub struct Message {
     pub complaint: Option<Problem>,
 }
 
-pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: &Report, now: Time) -> Message {
+pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: &ReportSettings, now: Time) -> Message {
     let (template, runs, answer) = match topic {
         Topic::Started => (STARTED, items(request), None),
         Topic::Summary => (SUMMARY, items(request), None),
@@ -106,7 +106,7 @@ pub fn message(topic: &Topic, state: &ChangeState, request: &Request, settings: 
         other => (fit(template.0.as_ref(), template.1, context).unwrap_or_default(), other.err()),
     };
     // What only an outdated patch set's runs came to is nobody's concern.
-    let is_current = request.notice.patchset >= state.verified_patchset() || !request.verifies_only();
+    let is_current = request.notice.patchset >= state.patchset_under_review() || !request.verifies_only();
     let has_failure =
         is_current && runs.iter().any(|item| item.is_failure && (*topic == Topic::Summary || !item.started));
     Message { text, has_failure, complaint }

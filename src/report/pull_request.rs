@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::markdown::{code, inert, link};
 use super::{MAX_MESSAGE_BYTES, environment, template_fault};
-use crate::config::settings::Report;
+use crate::config::settings::ReportSettings;
 use crate::domain::attempt::Attempt;
 use crate::domain::event::Notice;
 use crate::problem::Problem;
@@ -45,7 +45,7 @@ pub struct Wording<'a> {
 }
 
 impl<'a> Wording<'a> {
-    pub fn new(settings: &'a Report, notice: &'a Notice) -> Self {
+    pub fn new(settings: &'a ReportSettings, notice: &'a Notice) -> Self {
         Self { folder: settings.templates.as_deref(), notice, complaints: Vec::new() }
     }
 

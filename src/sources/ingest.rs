@@ -10,11 +10,11 @@ use super::gerrit_json::{self, GerritEvent};
 use super::inbox::{self, Content, Entry, Reader};
 use super::link::OwnGerrit;
 use super::rejected::Rejected;
+use crate::clock;
 use crate::config::ini::Ini;
 use crate::config::paths::Paths;
 use crate::domain::decide::{Input, RunHint};
 use crate::domain::event::{ChangeKey, Origin};
-use crate::import::poll::note_deletion;
 use crate::problem::Problem;
 use crate::store::{ReceivedEvent, Store, Stored};
 
@@ -151,7 +151,8 @@ pub fn take(store: &Store, incoming: Incoming) -> Stored<()> {
     match incoming {
         Incoming::Event(mut event) => event.span().in_scope(|| store.receive(&mut event, None)).map(drop),
         Incoming::Deleted(key) => {
-            note_deletion(store, &key)?;
+            // No query shows a deleted change, so its pull request would never hear of it.
+            store.want_import_of(&key, clock::now())?;
             store.update_known(&key, Input::Deleted)
         }
         Incoming::Hint(key) => store.update_known(&key, Input::Hint),

@@ -121,7 +121,7 @@ impl Store {
 
 /// Pruning never forgets that an open change did not pass.
 fn must_be_kept(state: &ChangeState) -> bool {
-    let verdict = state.verified_patchset().and_then(|patchset| state.verdict(patchset));
+    let verdict = state.patchset_under_review().and_then(|patchset| state.verdict(patchset));
     let awaits_trust = state.requests.iter().any(|request| request.is_waiting());
     state.status == ChangeStatus::Open && (awaits_trust || matches!(verdict, Some(Verdict::Fail | Verdict::NoVote(_))))
 }

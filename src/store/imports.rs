@@ -10,6 +10,7 @@ use super::open::node_id;
 use super::sql::{Row, params, to_json};
 use super::{Store, Stored};
 use crate::config::paths::Paths;
+use crate::domain::event::ChangeKey;
 use crate::time::Time;
 
 const COLUMNS: &str = "repository, number, project, due, journal";
@@ -49,6 +50,17 @@ impl Store {
         let sql = "INSERT INTO imports (repository, number, project, due, updated) VALUES (?1, ?2, ?3, ?4, ?4)
                    ON CONFLICT (repository, number) DO UPDATE SET project = ?3, due = ?4";
         self.run(sql, params![key.repository, key.number as i64, key.project, now.0]).map(drop)
+    }
+
+    /// Makes a look due for the pull request that this change came from, if any.
+    pub fn want_import_of(&self, change: &ChangeKey, now: Time) -> Stored<()> {
+        for row in self.imports_of::<serde_json::Value>(&change.project)? {
+            let mut changes = row.journal["outcome"]["changes"].as_array().into_iter().flatten();
+            if changes.any(|imported| imported["number"] == change.number.0.get()) {
+                self.want_import(&row.key, now)?;
+            }
+        }
+        Ok(())
     }
 
     /// Notes how it is listed among the open ones, or that it is not, and makes a look due.

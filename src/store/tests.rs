@@ -57,7 +57,7 @@ fn key(number: u32) -> ChangeKey {
 fn receive(store: &Store, hook: Hook, number: u32) -> ReceivedEvent {
     let (id, revision) = (ChangeId::of("p", key(number).number), format!("{:040x}", fastrand::u128(..)));
     let notice = Notice::new(hook, id, "p".into(), "main".into(), revision.parse().unwrap());
-    let mut event = ReceivedEvent::new(Notice { patchset: Some(Patchset::FIRST), ..notice }, None, Origin::Gerrit);
+    let mut event = ReceivedEvent::new(Notice { patchset: Some(Patchset::FIRST), ..notice }, None, Origin::Hook);
     assert!(store.receive(&mut event, None).unwrap());
     event
 }

@@ -146,5 +146,5 @@ impl Store {
 }
 
 fn lateness(state: &ChangeState) -> (bool, Option<Patchset>, Option<Time>) {
-    (state.has_merge(), state.verified_patchset(), state.requests.iter().map(|request| request.arrived).max())
+    (state.has_merge(), state.patchset_under_review(), state.requests.iter().map(|request| request.arrived).max())
 }

@@ -87,8 +87,10 @@ impl<'a> Source<'a> {
             return;
         }
         match &problem {
-            Some(problem) => tracing::error!("{} {} is down: {problem}", report.source, report.address),
-            None => tracing::info!("{} {} is up", report.source, report.address),
+            Some(problem) => {
+                tracing::error!(logger = "worker", "{} {} is down: {problem}", report.source, report.address)
+            }
+            None => tracing::info!(logger = "worker", "{} {} is up", report.source, report.address),
         }
         if report.problem.is_none() != problem.is_none() {
             report.since = clock::wall();
@@ -137,7 +139,7 @@ async fn read_stream(source: &Source<'_>, settings: &SshSettings) -> Result<Infa
             }
             let ignored = messages.iter().zip(&outcomes).filter(|(_, outcome)| **outcome == Accepted::Ignored);
             if ignored.into_iter().any(|(message, _)| ssh::tells_of_loss(message)) {
-                tracing::warn!("Gerrit has dropped events from the stream, so catching up");
+                tracing::warn!(logger = "worker", "Gerrit has dropped events from the stream, so catching up");
                 loss.notify_one();
             }
             tokio::task::yield_now().await;
@@ -193,7 +195,7 @@ async fn catch_up(context: &Context) -> Result<(), Problem> {
     let catch_up = CatchUp { store, gerrit: &gerrit, settings, since, with_comments: true, is_dry: false };
     let outcome = catch_up
         .run(|notice| {
-            tracing::info!("caught up on {notice}");
+            tracing::info!(logger = "worker", "caught up on {notice}");
             context.wake();
         })
         .await;

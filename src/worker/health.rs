@@ -18,7 +18,7 @@ use crate::time::{DAY, Time, spoken};
 use crate::{clock, wake};
 
 /// Well past the default wait for replication.
-const STUCK_AFTER: Duration = Duration::from_mins(15);
+pub(super) const STUCK_AFTER: Duration = Duration::from_mins(15);
 const ERRORS_SHOWN: usize = 10;
 
 #[derive(Default, Serialize)]

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::time::Duration;
 
 use serde::Serialize;
 
+use super::health::STUCK_AFTER;
 use crate::clock;
 use crate::config::import::ImportRules;
 use crate::import::journal::Journal;
@@ -15,7 +15,6 @@ use crate::problem::Problem;
 use crate::store::{ImportRow, Store, Stored};
 use crate::time::Time;
 
-const STUCK_AFTER: Duration = Duration::from_mins(15);
 const PROBLEMS_SHOWN: usize = 10;
 
 /// What the store has, whatever the settings now say.

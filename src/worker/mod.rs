@@ -258,7 +258,9 @@ impl Worker<'_> {
 
     async fn stop(&mut self) -> Result<(), Problem> {
         self.executor.stop().await;
-        self.sweep.take().inspect(JoinHandle::abort);
+        if let Some(sweep) = self.sweep.take() {
+            sweep.abort();
+        }
         self.holder.map_or(Ok(()), |holder| self.store.release(holder))?;
         self.flush()
     }

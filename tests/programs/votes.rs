@@ -49,24 +49,28 @@ fn the_vote_follows_from_every_verify_run() {
 }
 
 #[test]
-fn the_vote_waits_for_every_mirror_and_an_unread_mirror_forbids_a_plus() {
+fn an_unread_mirror_forbids_a_plus() {
     let site = reporting(&["gerrit-verify.yaml"], VOTE);
     site.replicate(&format!("{REMOTE}{GITLAB_REMOTE}"));
     site.created(site.change()).by_gerrit();
     site.world.await_runs(1);
     site.world.finish(".yaml", "success");
     assert!(summary(&site, 1).ends_with("No vote: the workflows of a mirror could not be read."));
+    assert!(site.world.votes().is_empty());
+}
 
+#[test]
+fn the_vote_waits_for_every_mirror() {
+    let site = reporting(&["gerrit-verify.yaml"], VOTE);
+    site.replicate(&format!("{REMOTE}{GITLAB_REMOTE}"));
     site.world.repo(GITLAB_REPO, ["gerrit-verify.yml"]);
     site.created(site.change()).by_gerrit();
-    site.world.await_runs(3);
+    site.world.await_runs(2);
     site.world.finish(".yaml", "success");
-    eventually("GitHub's run is seen to end", || {
-        site.g2p(&["log", "102"]).stdout.contains("ended: passed").then_some(())
-    });
+    site.await_log("ended: passed");
     assert!(site.world.votes().is_empty());
     site.world.finish(".yml", "success");
-    assert!(summary(&site, 2).contains("in `gitlab.com/acme/mirrors/tools/widget`"));
+    assert!(summary(&site, 1).contains("in `gitlab.com/acme/mirrors/tools/widget`"));
     assert_eq!(site.world.votes(), [1]);
 }
 

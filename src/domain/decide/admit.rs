@@ -104,7 +104,7 @@ impl Decision {
 
     fn passes_rules(&mut self, index: usize, admission: &Admission) -> bool {
         let (request, ruling) = (&self.state.requests[index], &admission.ruling);
-        let can_answer = request.is_comment() && self.state.hidden_since.is_none();
+        let can_answer = request.is_asked_for() && self.state.hidden_since.is_none();
         let hold = self.state.hold_on(request);
         if let Some(why) = self.why_pointless(request) {
             self.skip(index, &why);
@@ -144,7 +144,7 @@ impl Decision {
             return None;
         }
         let was_held = matches!(request.phase, Phase::Held { .. });
-        let is_unasked = !request.is_comment() && !request.notice.by_administrator;
+        let is_unasked = !request.is_asked_for() && !request.notice.by_administrator;
         let merges = request.trigger.as_ref().is_some_and(Trigger::merges);
         let is_closed = match state.status {
             ChangeStatus::Open => false,
@@ -158,8 +158,9 @@ impl Decision {
             );
         }
         // A new comment on an outdated patch set goes on, to be answered.
-        let newer = state.verified_patchset().filter(|newest| request.notice.patchset.is_some_and(|own| own < *newest));
-        if let Some(newer) = newer.filter(|_| request.verifies_only() && (was_held || !request.is_comment())) {
+        let newer =
+            state.patchset_under_review().filter(|newest| request.notice.patchset.is_some_and(|own| own < *newest));
+        if let Some(newer) = newer.filter(|_| request.verifies_only() && (was_held || !request.is_asked_for())) {
             return Some(format!("patch set {newer} replaces it"));
         }
         let is_late = request.released > request.arrived || was_held || request.origins[0] == Origin::CatchUp;
@@ -220,7 +221,7 @@ impl Decision {
         let was_hinted = self.state.hinted_at > self.state.known_at && self.now.since(self.state.hinted_at) < MINUTE;
         let due = if was_hinted { self.now + SECOND } else { next_look(since, self.now, 5 * MINUTE) };
         request.phase = Phase::Held { hold, since, due };
-        request.supersedes |= !request.is_comment() && request.verifies_all();
+        request.supersedes |= !request.is_asked_for() && request.verifies_all();
         request.discoveries.clear();
         if is_news {
             self.info(index, format!("held: {problem}"));

@@ -99,7 +99,7 @@ impl Decision {
 
     /// Keeps the state small however long a change lives, and however often it is commented on.
     fn forget_old(&mut self) {
-        let (now, verified) = (self.now, self.state.verified_patchset());
+        let (now, verified) = (self.now, self.state.patchset_under_review());
         let busy: Vec<EventId> =
             self.state.jobs().iter().filter(|job| job.due().is_some()).map(|job| job.event).collect();
         let mut surplus = self.state.requests.iter().filter(|it| is_refusal(it)).count().saturating_sub(REFUSALS_KEPT);
@@ -119,5 +119,5 @@ impl Decision {
 }
 
 fn is_refusal(request: &Request) -> bool {
-    request.is_comment() && matches!(request.phase, Phase::Skipped { .. })
+    request.is_asked_for() && matches!(request.phase, Phase::Skipped { .. })
 }

@@ -256,12 +256,12 @@ impl Decision {
         }
         if let Some(Action::Rerun(target)) = request.trigger.as_ref().and_then(|trigger| trigger.action.as_ref()) {
             let may_rerun = choice.purpose == Purpose::Verify || request.notice.by_administrator;
-            let is_in_order = self.latest_attempt(index, choice).is_some_and(Attempt::is_in_order);
-            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && is_in_order) {
+            let needs_no_rerun = self.latest_attempt(index, choice).is_some_and(Attempt::needs_no_rerun);
+            if !may_rerun || !target.matches(choice) || (target.workflow.is_none() && needs_no_rerun) {
                 return false;
             }
         }
-        let verified = self.state.verified_patchset().filter(|newest| request.notice.patchset < Some(*newest));
+        let verified = self.state.patchset_under_review().filter(|newest| request.notice.patchset < Some(*newest));
         match (choice.purpose, request.newer.max(verified)) {
             (Purpose::Verify, Some(current)) => {
                 self.info(index, format!("{choice} is not started: the current patch set is {current}"));

@@ -78,7 +78,7 @@ impl Decision {
         self.state.status = status;
         if status == ChangeStatus::Abandoned {
             // A keyword on an abandoned change does run, and may be why we are looking.
-            self.drop_work("the change was abandoned", |request| request.admitted.is_some() || !request.is_comment());
+            self.drop_work("the change was abandoned", |request| request.admitted.is_some() || !request.is_asked_for());
         } else if let Some(index) = self.last_verifying().filter(|_| status == ChangeStatus::Open)
             && !self.state.is_covered(&self.state.requests[index])
         {
@@ -125,7 +125,8 @@ impl Decision {
 
     /// The request that speaks for the newest patch set, be it only to be skipped by a rule.
     fn last_verifying(&self) -> Option<usize> {
-        let asks = |request: &Request| request.has_verified_all() || (request.verifies_all() && !request.is_comment());
+        let asks =
+            |request: &Request| request.has_verified_all() || (request.verifies_all() && !request.is_asked_for());
         let candidates = self.state.requests.iter().enumerate().filter(|(_, request)| asks(request));
         let last = candidates.max_by_key(|(_, request)| (request.notice.patchset, request.admitted.is_some()));
         last.map(|(index, _)| index)

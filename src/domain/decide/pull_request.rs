@@ -95,7 +95,7 @@ impl ChangeState {
         pull.set_older(older);
         if earlier.is_empty() && !has_rival && !pull.has_own_branch() {
             // These began when replication pushed the branch, and will not begin again.
-            let is_repeat = request.is_comment() || request.notice.by_administrator;
+            let is_repeat = request.is_asked_for() || request.notice.by_administrator;
             pull.older.retain(|older| is_repeat && older.has_ended());
         }
         let same_branch = earlier.iter().filter(|(earlier, _)| earlier.target == attempt.target);

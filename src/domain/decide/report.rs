@@ -58,7 +58,7 @@ impl Decision {
     pub(super) fn answer(&mut self, index: usize, answer: Answer) {
         let request = &self.state.requests[index];
         let is_button = request.trigger.as_ref().is_some_and(|trigger| trigger.action.is_some());
-        if is_button || (!request.is_comment() && answer != Answer::Untrusted) {
+        if is_button || (!request.is_asked_for() && answer != Answer::Untrusted) {
             return;
         }
         let command = request.command().map_or("", |command| &command.name);

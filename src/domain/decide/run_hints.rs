@@ -43,7 +43,7 @@ impl Decision {
         }
         let has_result = attempt.outcome().is_some() && attempt.failure.is_none() && !attempt.lacks_commit;
         let is_wanted = attempt.unwanted.is_none() && !attempt.is_void && self.state.status == ChangeStatus::Open;
-        let is_current = patchset == self.state.verified_patchset() && patchset == self.state.newest_patchset();
+        let is_current = patchset == self.state.patchset_under_review() && patchset == self.state.newest_patchset();
         let verification = patchset.and_then(|patchset| self.state.verification(patchset));
         has_result && is_wanted && is_current && verification.is_some_and(|it| it.rests_on(attempt))
     }

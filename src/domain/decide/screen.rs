@@ -20,7 +20,7 @@ impl ChangeState {
         self.is_merged_code(request)
             || self.policy.merges_open_changes
             || request.notice.by_administrator
-            || !request.is_comment()
+            || !request.is_asked_for()
     }
 
     /// The earlier patch sets of a merged change are as unreviewed as they ever were.
@@ -51,7 +51,7 @@ impl Decision {
         if request.admitted.is_some() {
             return true;
         }
-        if !request.is_comment() {
+        if !request.is_asked_for() {
             return self.passes_as_upload(index, admission);
         }
         let mut trigger = request.trigger.clone().unwrap_or_default();
@@ -130,7 +130,7 @@ impl Decision {
             refuse(self, answer, why);
         }
 
-        let newest = self.state.current.max(self.state.verified_patchset());
+        let newest = self.state.current.max(self.state.patchset_under_review());
         let newer = newest.filter(|newest| request.notice.patchset.is_some_and(|own| own < *newest));
         self.state.requests[index].newer = newer;
         if let (Some(current), Some(own)) = (newer, request.notice.patchset)
@@ -166,7 +166,7 @@ impl Decision {
     /// A trusted person's keyword lets this patch set, and no other, run from now on.
     fn approve(&mut self, index: usize, admission: &Admission) {
         let request = &self.state.requests[index];
-        let vouches = request.notice.by_administrator || (request.is_comment() && admission.trust.commenter);
+        let vouches = request.notice.by_administrator || (request.is_asked_for() && admission.trust.commenter);
         let Some(patchset) = request.notice.patchset.filter(|_| vouches && !admission.trust.uploader) else { return };
         self.state.approved.insert(patchset);
         for waiting in 0..self.state.requests.len() {
@@ -195,7 +195,7 @@ impl Decision {
     fn limit_on(&self, filter: &str) -> Option<Time> {
         let counts = |request: &&Request| {
             let asked = |trigger: &Trigger| trigger.command.is_none() && trigger.filters.iter().any(|it| it == filter);
-            request.is_comment() && !request.notice.by_administrator && request.trigger.as_ref().is_some_and(asked)
+            request.is_asked_for() && !request.notice.by_administrator && request.trigger.as_ref().is_some_and(asked)
         };
         let admitted = self.state.requests.iter().filter(counts).filter_map(|request| request.admitted);
         let mut ends: Vec<Time> = admitted.map(|at| at + self.state.policy.cooldown).collect();

@@ -25,7 +25,7 @@ impl Decision {
     /// The place of the request for the same event.
     pub(super) fn twin(&self, origin: Origin, notice: &Notice) -> Option<usize> {
         // A hook and our plugin tell of each event once, so their second word is a second event.
-        let tells_once = matches!(origin, Origin::Gerrit | Origin::Plugin);
+        let tells_once = matches!(origin, Origin::Hook | Origin::Plugin);
         let find = |is_twin: &dyn Fn(&Request) -> bool| {
             self.state.requests.iter().position(|request| {
                 origin.is_gerrits()
@@ -56,8 +56,8 @@ impl Decision {
             Origin::CatchUp if has_json(request) => follows(happened, own, SECOND, EVENT_LAG),
             // An earlier release kept no time.
             Origin::CatchUp => own.is_none() || follows(happened, own, CLOCK_SKEW, HOOK_LAG),
-            Origin::Gerrit if has_json(request) => age < HOOK_LAG || follows(own, happened, CLOCK_SKEW, HOOK_LAG),
-            Origin::Gerrit => age < HOOK_LAG_AFTER_CATCH_UP,
+            Origin::Hook if has_json(request) => age < HOOK_LAG || follows(own, happened, CLOCK_SKEW, HOOK_LAG),
+            Origin::Hook => age < HOOK_LAG_AFTER_CATCH_UP,
             _ if has_json(request) => false,
             _ if is_caught_up => follows(own, happened, SECOND, EVENT_LAG_AFTER_CATCH_UP),
             _ => age < HOOK_LAG || follows(happened, own, CLOCK_SKEW, HOOK_LAG),
@@ -67,11 +67,13 @@ impl Decision {
     /// Has the request remember this arrival's mark.
     pub(super) fn pair(&mut self, twin: usize, origin: Origin, notice: Notice) {
         let request = &mut self.state.requests[twin];
-        if origin != Origin::Gerrit && !has_json(request) {
+        if origin != Origin::Hook && !has_json(request) {
             request.notice.happened = notice.happened.or(request.notice.happened);
         }
         request.notice.message_id = request.notice.message_id.take().or(notice.message_id);
-        request.origins.extend((!request.origins.contains(&origin)).then_some(origin));
+        if !request.origins.contains(&origin) {
+            request.origins.push(origin);
+        }
     }
 }
 
@@ -95,7 +97,7 @@ fn follows(first: Option<Time>, second: Option<Time>, skew: Duration, lag: Durat
 
 #[cfg(test)]
 mod tests {
-    use super::Origin::{Broker, CatchUp, Gerrit, Plugin, Stream, Webhook};
+    use super::Origin::{Broker, CatchUp, Hook as ByHook, Plugin, Stream, Webhook};
     use super::*;
     use crate::domain::change::ChangeState;
     use crate::domain::decide::{Input, decide};
@@ -120,7 +122,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(14);
         for _ in 0..2000 {
             let (comments, gap) = (random.i64(1..4), [1, 10, 100][random.usize(..3)]);
-            let mut ways = vec![Gerrit, Plugin, Stream, Stream, Broker, Webhook, CatchUp, CatchUp];
+            let mut ways = vec![ByHook, Plugin, Stream, Stream, Broker, Webhook, CatchUp, CatchUp];
             random.shuffle(&mut ways);
             ways.truncate(random.usize(1..=ways.len()));
             // Each way keeps its own order, and they overtake each other at will.
@@ -142,10 +144,10 @@ mod tests {
             &[(Stream, 10), (Webhook, 20)][..],
             &[(Stream, 10), (CatchUp, 11)],
             &[(CatchUp, 10), (Stream, 20)],
-            &[(CatchUp, 10), (Gerrit, 1000)],
-            &[(Gerrit, 10), (CatchUp, 1000)],
+            &[(CatchUp, 10), (ByHook, 1000)],
+            &[(ByHook, 10), (CatchUp, 1000)],
             &[(Stream, 20), (CatchUp, 10), (CatchUp, 20), (Webhook, 20)],
-            &[(Gerrit, 10), (Stream, 20), (Gerrit, 20), (CatchUp, 10), (CatchUp, 20)],
+            &[(ByHook, 10), (Stream, 20), (ByHook, 20), (CatchUp, 10), (CatchUp, 20)],
         ] {
             assert_eq!(count(arrivals), 2, "{arrivals:?}");
         }
@@ -154,7 +156,7 @@ mod tests {
     #[test]
     fn a_backlog_of_hours_repeats_nothing_that_hooks_have_brought() {
         for late in [Broker, CatchUp] {
-            assert_eq!(count(&[(Gerrit, 10), (Gerrit, 50_000), (late, 9), (late, 49_999)]), 2);
+            assert_eq!(count(&[(ByHook, 10), (ByHook, 50_000), (late, 9), (late, 49_999)]), 2);
         }
     }
 }

@@ -56,7 +56,7 @@ impl Decision {
 
     /// Runs after every input, so that the order in which things happened does not matter.
     pub(super) fn withdraw_unwanted(&mut self) {
-        let verified = self.state.verified_patchset();
+        let verified = self.state.patchset_under_review();
         for index in 0..self.state.requests.len() {
             if let Some(why) = self.why_replaced(index, verified) {
                 self.drop_request(index, &why);
@@ -115,7 +115,7 @@ impl Decision {
         verified: Option<Patchset>,
         is_replaced: bool,
     ) -> Option<String> {
-        let (purpose, is_unsent) = (attempt.choice.purpose, attempt.state == AttemptState::Waiting);
+        let (purpose, is_waiting) = (attempt.choice.purpose, attempt.state == AttemptState::Waiting);
         if purpose == Purpose::Merge {
             return None;
         }
@@ -128,7 +128,7 @@ impl Decision {
         if attempt.pull.is_some() && self.is_no_longer_expected(request, attempt) {
             return Some("the project is verified by workflows now".into());
         }
-        if !is_unsent && !self.state.policy.cancels_outdated && attempt.pull.is_none() {
+        if !is_waiting && !self.state.policy.cancels_outdated && attempt.pull.is_none() {
             return None;
         }
         let newer = verified.filter(|verified| purpose == Purpose::Verify && request.notice.patchset < Some(*verified));

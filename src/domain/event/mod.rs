@@ -65,8 +65,9 @@ pub struct EventId(pub i64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Origin {
-    /// A hook that Gerrit started.
-    Gerrit,
+    /// One that Gerrit started.
+    #[serde(rename = "gerrit")]
+    Hook,
     Plugin,
     /// `gerrit stream-events`
     Stream,

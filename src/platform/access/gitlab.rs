@@ -5,13 +5,12 @@ use serde_json::{Value, json};
 use super::{Obstacle, content_of};
 use crate::config::host::PassAs;
 use crate::http::{Class, RequestError, segment, unless_missing};
-use crate::platform::gitlab::{VARIABLES_FORBIDDEN, url};
+use crate::platform::gitlab::{DEVELOPER, VARIABLES_FORBIDDEN, url};
 use crate::platform::{Ask, Client};
 use crate::problem::Problem;
 use crate::time::Time;
 
 // Access levels.
-const DEVELOPER: u64 = 30;
 const MAINTAINER: u64 = 40;
 const OWNER: u64 = 50;
 

@@ -5,13 +5,10 @@ use std::convert::identity;
 use serde::{Deserialize, Serialize};
 
 use crate::http::{RequestError, unless_missing};
-use crate::platform::gitlab::url;
+use crate::platform::gitlab::{DEVELOPER, url};
 use crate::platform::pulls::PullRequest;
 use crate::platform::pulls::gitlab::MergeRequest;
 use crate::platform::{Ask, Client};
-
-/// The lowest access level that may push.
-const DEVELOPER: u32 = 30;
 
 #[derive(Serialize, Deserialize)]
 struct User {
@@ -39,7 +36,7 @@ pub async fn may_write(client: &Client, ask: Ask<'_>, login: &str) -> Result<boo
     #[derive(Serialize, Deserialize)]
     struct Member {
         username: String,
-        access_level: u32,
+        access_level: u64,
     }
     // The query also finds similar names.
     let url = url(client, ask.repo, "/members/all", &[("query", login)]);

@@ -174,7 +174,7 @@ pub async fn results(
         |suite: &Suite| suite.is_of_actions() && suite.head_branch.as_ref().is_some_and(|it| *it != pull.branch);
     let (elsewhere, suites): (Vec<_>, Vec<_>) = suites.into_iter().partition(is_elsewhere);
     let is_amiss = |suite: &&Suite| {
-        suite.is_of_actions() && suite.has_ended() && !is_in_order(ending(suite.conclusion.as_deref()))
+        suite.is_of_actions() && suite.has_ended() && !passed_or_skipped(ending(suite.conclusion.as_deref()))
     };
     let amiss: Vec<&Suite> = suites.iter().filter(is_amiss).collect();
     let runs = if amiss.is_empty() { Vec::new() } else { runs_of(client, ask, pull, commit).await? };
@@ -219,7 +219,7 @@ fn is_replaced(suite: &Suite, runs: &[Run]) -> bool {
 
 /// A run that did not pass though none of its jobs says so, as when the change breaks the workflow's file.
 fn unexplained(suite: &Suite, check_runs: &[CheckRun], runs: &[Run]) -> Option<Reported> {
-    if check_runs.iter().any(|job| job.suite() == Some(suite.id) && !is_in_order(job.status())) {
+    if check_runs.iter().any(|job| job.suite() == Some(suite.id) && !passed_or_skipped(job.status())) {
         return None;
     }
     let run = run_of(suite, runs);
@@ -228,7 +228,7 @@ fn unexplained(suite: &Suite, check_runs: &[CheckRun], runs: &[Run]) -> Option<R
     Some(Reported { is_whole_run: true, ..reported(name, format!("run {}", suite.id), suite.id, status, url) })
 }
 
-fn is_in_order(status: RunStatus) -> bool {
+fn passed_or_skipped(status: RunStatus) -> bool {
     matches!(status, RunStatus::Passed | RunStatus::Skipped)
 }
 

@@ -176,11 +176,11 @@ impl Handle {
         let (repo, file) = translate::workflow(&attempt.choice);
         let (runs, outcome) = match self.ask(repo, Call::Search, |world| translate::runs(world, repo, file)).await {
             Ok(runs) => (Some(runs), Ok(())),
-            Err(Error::Permanent) if attempt.is_unsent() => {
+            Err(Error::Permanent) if attempt.awaits_start() => {
                 self.with(|site| site.world.record.refused_searches += 1);
                 (Some(Vec::new()), Ok(()))
             }
-            Err(error @ (Error::Temporary | Error::Unanswered)) if attempt.is_unsent() => (None, Err(error)),
+            Err(error @ (Error::Temporary | Error::Unanswered)) if attempt.awaits_start() => (None, Err(error)),
             Err(error) => return Err(error),
         };
         self.with(|site| site.world.record.failed_searches += usize::from(runs.is_none()));

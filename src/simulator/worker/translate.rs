@@ -118,7 +118,7 @@ pub fn arrival(world: &World, id: EventId, delivery: &Delivery) -> Input {
     let is_unreadable = matches!(what, Happening::Said(_)) && world.suffers(Outage::BrokenIni);
     let trigger = action.or_else(|| trigger(&notice)).filter(|_| !is_unreadable);
     let origin = match delivery.way {
-        Way::Hook => Origin::Gerrit,
+        Way::Hook => Origin::Hook,
         Way::Plugin => Origin::Plugin,
         Way::CatchUp => Origin::CatchUp,
     };
@@ -191,7 +191,7 @@ pub fn admission(
         ruling.skip = Some("the subject matches skip_subject".into());
     }
     let (is_merge, is_merged) = (notice.hook == Hook::ChangeMerged, state.status == ChangeStatus::Merged);
-    let is_screened = request.admitted.is_some() || is_merge;
+    let skips_screening = request.admitted.is_some() || is_merge;
     let is_hidden = look.found.is_private() && !is_merge && !is_merged;
     let is_upload =
         |other: &Request| other.notice.hook == Hook::PatchsetCreated && other.notice.revision == notice.revision;
@@ -201,7 +201,7 @@ pub fn admission(
     let needs_facts = (trigger.as_ref().is_some_and(Trigger::merges) && !may_merge)
         // The product takes the newest patch set that it has heard of. See "Limits" in docs/simulator.md.
         || (is_merge && state.newest_patchset().map_or(1, number) != world.gerrit.current())
-        || (has_trust_rule && !is_screened && !knows_uploader);
+        || (has_trust_rule && !skips_screening && !knows_uploader);
     let lacks_facts =
         (needs_facts && matches!(look.found, ChangeLookup::Failed)) || (notice.patchset.is_none() && !is_hidden);
     if lacks_facts && notice.hook != Hook::ChangeAbandoned && ruling.off.is_none() {
@@ -209,15 +209,15 @@ pub fn admission(
     }
 
     let actor = [Who::Member, Who::Stranger].into_iter().find(|who| notice.actor.is_named(&format!("{who:?}")));
-    let (is_allowed, trust) = if is_screened {
+    let (is_allowed, trust) = if skips_screening {
         (true, Trust { uploader: !has_trust_rule, commenter: true })
     } else if is_hidden {
         // Nobody is asked about the people of a change that will be held.
         (false, Trust { uploader: false, commenter: false })
     } else {
         let uploader = world.trusts(uploaded.filter(|_| knows_uploader).map_or(Who::Stranger, |it| it.uploader));
-        let commenter = !has_trust_rule || (!uploader && request.is_comment() && actor == Some(Who::Member));
-        (actor.is_some() || !request.is_comment(), Trust { uploader, commenter })
+        let commenter = !has_trust_rule || (!uploader && request.is_asked_for() && actor == Some(Who::Member));
+        (actor.is_some() || !request.is_asked_for(), Trust { uploader, commenter })
     };
     let route = |source: &Source| route(world, *source, &notice);
     let routes = world.sources.iter().filter(|_| notice.patchset.is_some()).map(route).collect();

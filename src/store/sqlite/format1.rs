@@ -321,7 +321,7 @@ fn attempt(task: &Task, run: &Run, id: AttemptId, target: &str, policy: Policy) 
 }
 
 fn add_attempt(request: &mut Request, mut attempt: Attempt) {
-    let (choice, is_keyword) = (&mut attempt.choice, request.is_comment() && request.command().is_none());
+    let (choice, is_keyword) = (&mut attempt.choice, request.is_asked_for() && request.command().is_none());
     // Format 1 let `recheck remerge` take a verify workflow with `merge` in its name out of the vote.
     if is_keyword && request.verifies_all() && names::holds(&choice.file, names::VERIFY) {
         choice.purpose = Purpose::Verify;
