@@ -86,7 +86,7 @@ pub struct Reported {
     pub status: RunStatus,
     pub url: Option<String>,
     pub took: Option<Duration>,
-    /// GitLab's `allow_failure`.
+    /// GitLab's `allow_failure`, or GitHub's `continue-on-error`.
     pub may_fail: bool,
     /// It stands for a run that ended before it had a job, and so does not recur in a sound one.
     pub is_whole_run: bool,
@@ -259,7 +259,7 @@ impl TemporaryPull {
         self.checks.iter().map(|check| &check.reported)
     }
 
-    /// Naming a check in `expect` gives it a vote, even if GitLab allows it to fail.
+    /// Naming a check in `expect` gives it a vote, even if it is allowed to fail.
     pub fn votes(&self, reported: &Reported) -> bool {
         reported.votes() || self.expect().contains(&reported.name)
     }

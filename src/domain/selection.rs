@@ -126,7 +126,9 @@ fn objection(workflow: &Workflow, source: &Source, trigger: &Trigger) -> Option<
     } else if !names::is_required(file) && source.required.is_some() {
         Some("no `required` in the name".into())
     } else {
-        workflow.inactive.as_ref().map(|state| format!("its state is `{state}`"))
+        // GitHub also disables scheduled workflows by itself. Those are asked for, so that the refusal is told.
+        let is_meant = |state: &&String| ["disabled_manually", "deleted"].contains(&state.as_str());
+        workflow.inactive.as_ref().filter(is_meant).map(|state| format!("its state is `{state}`"))
     }
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{Ask, Client, REPOSITORY_GONE, Turn, listed, short_name};
+use super::{Ask, Client, REPOSITORY_GONE, Turn, listed, pipelines, short_name};
 use crate::config::host::PassAs;
 use crate::domain::inputs::Inputs;
 use crate::domain::lookup::{Dispatch, FailedJob, ListedRun, Listing, Progress, RunLink, RunStatus};
@@ -235,12 +235,25 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
         updated_at: Option<String>,
     }
     let pipeline: Pipeline = client.get(ask, url(client, ask.repo, &format!("/pipelines/{run}"), &[])).await?;
-    let took = super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref());
-    let status = run_status(&pipeline.status);
+    let mut took = super::span(pipeline.started_at.as_deref(), pipeline.finished_at.as_deref());
+    let mut status = run_status(&pipeline.status);
     // GitLab does not count a pipeline's rounds, but each ends later than the one before.
     let moment = if status.outcome().is_some() { pipeline.finished_at } else { pipeline.updated_at };
     let round = moment.as_deref().and_then(Time::parse).map(|moment| moment.0);
+    if status == RunStatus::Passed {
+        let children = voting_children(client, ask, run).await?;
+        let any = |status: &RunStatus| children.iter().any(|child| run_status(&child.status) == *status);
+        let worst_first = [RunStatus::Running, RunStatus::Failed, RunStatus::Manual, RunStatus::Cancelled];
+        status = worst_first.into_iter().find(any).unwrap_or(status);
+        // The parent's time leaves theirs out.
+        took = took.filter(|_| children.is_empty());
+    }
     Ok(Progress { status, round, took, failed_jobs: Vec::new() })
+}
+
+async fn voting_children(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<pipelines::Pipeline>, RequestError> {
+    let children = pipelines::children(client, ask, run).await?;
+    Ok(children.into_iter().filter(|child| !child.may_fail).map(|child| child.pipeline).collect())
 }
 
 pub(super) fn run_status(word: &str) -> RunStatus {
@@ -260,19 +273,11 @@ pub async fn failed_jobs(
     run: u64,
     status: RunStatus,
 ) -> Result<Vec<FailedJob>, RequestError> {
-    #[derive(Serialize, Deserialize)]
-    struct Job {
-        name: String,
-        status: String,
-        web_url: Option<String>,
-        #[serde(default)]
-        allow_failure: bool,
-    }
-    let mut jobs: Vec<Job> = Vec::new();
-    // Jobs that trigger another pipeline are listed apart.
-    for list in ["jobs", "bridges"] {
-        let url = url(client, ask.repo, &format!("/pipelines/{run}/{list}"), &[]);
-        jobs.extend(unless_missing(client.list(ask, url, identity::<Vec<Job>>).await)?.into_iter().flatten());
+    let mut jobs = pipelines::jobs(client, ask, run).await?;
+    for child in voting_children(client, ask, run).await? {
+        if run_status(&child.status) != RunStatus::Passed {
+            jobs.extend(pipelines::jobs(client, ask, child.id).await?);
+        }
     }
     jobs.retain(|job| [RunStatus::Failed, status].contains(&run_status(&job.status)) && !job.allow_failure);
     Ok(jobs

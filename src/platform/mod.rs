@@ -17,6 +17,7 @@ mod github;
 mod gitlab;
 pub mod imports;
 mod live;
+mod pipelines;
 mod probes;
 pub mod pulls;
 mod quota;

@@ -91,7 +91,8 @@ fn faults_of_the_site() {
     finds("FAIL", "the hooks plugin is not in", |site| remove(site, "site/plugins/hooks.jar"));
     finds("FAIL", "comment-added is missing; run `g2p install", |site| remove(site, "site/hooks/comment-added"));
     finds("FAIL", "g2p is missing beside", |site| {
-        let alone = site.home.write("alone/change-merged", fs::read(program("change-merged")).unwrap());
+        let of_another_build = [fs::read(program("change-merged")).unwrap(), vec![0]].concat();
+        let alone = site.home.write("alone/change-merged", of_another_build);
         fs::set_permissions(&alone, fs::Permissions::from_mode(0o755)).unwrap();
         remove(site, "site/hooks/change-merged");
         std::os::unix::fs::symlink(alone, site.home.path("site/hooks/change-merged")).unwrap();
@@ -157,7 +158,7 @@ fn faults_of_tokens_and_mirrors() {
     finds("warn", "answers 404", |site| site.world.state().repos.clear());
     finds("warn", "no workflow with `gerrit` in its name", |site| site.world.repo(REPO, [""; 0]));
     finds("warn", "gerrit-verify.yaml is `disabled_manually`", |site| {
-        site.world.edit_repo(REPO, |repo| repo.workflows[0].is_disabled = true)
+        site.world.edit_repo(REPO, |repo| repo.workflows[0].disabled = Some("disabled_manually"))
     });
     finds("FAIL", "acme/tools-widget: gerrit-verify.yaml:1:", |site| {
         site.world.edit_repo(REPO, |repo| repo.workflows[0].text = "on: push\n".into())

@@ -104,7 +104,7 @@ fn file_names_choose_on_every_page_and_in_the_required_repository() {
             .chain((0..230).map(|n| format!("{n}.yaml")))
             .chain(["gerrit-verify.yaml".into()]),
     );
-    site.world.edit_repo(REPO, |repo| repo.workflows[0].is_disabled = true);
+    site.world.edit_repo(REPO, |repo| repo.workflows[0].disabled = Some("disabled_manually"));
     site.world.repo("acme/.github", ["gerrit-required-verify.yaml", "gerrit-verify.yaml"]);
     site.created(site.change()).in_shell().exits(0).says("its state is `disabled_manually`").says("and 212 more");
 

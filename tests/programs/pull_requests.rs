@@ -180,8 +180,12 @@ fn the_doctor_knows_what_would_keep_pull_requests_from_working() {
     doctor().says("deletes our pull requests' branches").says("gives every uploader").says("may open pull requests");
     site.world.state().github.forbids_annotations = true;
     doctor().exits(1).says("cannot read a private mirror's checks");
+    site.world.edit_repo(REPO, |repo| repo.facts = json!({"has_pull_requests": false}));
+    doctor().exits(1).says("pull requests are turned off");
 
     let site = site_on(GITLAB_REPO, "");
     site.world.edit_repo(GITLAB_REPO, |repo| repo.facts = json!({"merge_requests_access_level": "disabled"}));
     site.g2p(&["doctor", "tools/widget"]).exits(1).says("merge requests are turned off");
+    site.world.edit_repo(GITLAB_REPO, |repo| repo.facts = json!({"permissions": {"project_access": null}}));
+    site.g2p(&["doctor", "tools/widget"]).says("shows no role for the token");
 }

@@ -202,7 +202,7 @@ fn path_of(file: &str) -> String {
 
 fn list_workflows(repo: &Repo, request: &Request) -> Response {
     let rows = repo.workflows.iter().enumerate().map(|(id, workflow)| {
-        let state = if workflow.is_disabled { "disabled_manually" } else { "active" };
+        let state = workflow.disabled.unwrap_or("active");
         // The Python package needs each of these fields.
         json!({"id": id, "name": workflow.file, "path": path_of(&workflow.file), "state": state,
                "node_id": "", "created_at": "", "updated_at": "", "url": "", "html_url": "", "badge_url": ""})
@@ -220,6 +220,8 @@ fn dispatch(state: &mut State, request: &Request, server: &str, name: &str, work
         return refusal(422, &format!("No ref found for: {git_ref}"));
     } else if workflow.absent_on.contains(&branch_of(git_ref)) {
         return refusal(422, "Workflow does not have 'workflow_dispatch' trigger");
+    } else if workflow.disabled.is_some() {
+        return refusal(422, "Cannot trigger a 'workflow_dispatch' on a disabled workflow");
     } else if let Some(why) = workflow.refusal {
         return refusal(422, why);
     }

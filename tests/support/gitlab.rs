@@ -54,6 +54,10 @@ pub fn answer(state: &mut State, request: &Request, path: &[&str]) -> Response {
             let runs = state.runs.iter().rev().filter(is_wanted).map(pipeline_json);
             Some(page(request, runs.filter(|row| has_wanted_status(request, row)).take(1000).collect(), Value::Array))
         }
+        ("GET", ["pipelines", id, "bridges"]) => {
+            let run = state.runs.iter().find(|run| run.id.to_string() == *id);
+            run.map(|run| page(request, jobs_json(run, true, &state.runs), Value::Array))
+        }
         (_, ["pipelines", id, rest @ ..]) => state.run(id).and_then(|run| in_pipeline(run, request, rest)),
         _ => None,
     };
@@ -170,17 +174,25 @@ fn in_pipeline(run: &mut Run, request: &Request, path: &[&str]) -> Option<Respon
             }
             Some(Response::new(200, pipeline_json(run)))
         }
-        [list @ ("jobs" | "bridges")] => {
-            let row = |(id, job): &(usize, Job)| {
-                let url = format!("https://gitlab.example/{}/-/jobs/{id}", run.repo);
-                json!({"id": id, "name": job.name, "status": job.conclusion, "allow_failure": job.may_fail, "web_url": url})
-            };
-            let jobs = run.all_jobs("failed", Job { may_fail: true, ..Job::new("may fail", "failed") });
-            let listed = jobs.iter().filter(|(_, job)| job.is_bridge == (*list == "bridges"));
-            Some(page(request, listed.map(row).collect(), Value::Array))
-        }
+        ["jobs"] => Some(page(request, jobs_json(run, false, &[]), Value::Array)),
         _ => None,
     }
+}
+
+fn jobs_json(run: &Run, bridges: bool, pipelines: &[Run]) -> Vec<Value> {
+    let row = |(id, job): &(usize, Job)| {
+        json!({
+            "id": id,
+            "name": job.name,
+            "status": job.conclusion,
+            "allow_failure": job.may_fail,
+            "web_url": format!("https://gitlab.example/{}/-/jobs/{id}", run.repo),
+            "pipeline": pipeline_json(run),
+            "downstream_pipeline": pipelines.iter().find(|it| Some(it.id) == job.child).map(pipeline_json),
+        })
+    };
+    let jobs = run.all_jobs("failed", Job { may_fail: true, ..Job::new("may fail", "failed") });
+    jobs.iter().filter(|(_, job)| job.is_bridge == bridges).map(row).collect()
 }
 
 pub(super) fn pipeline_json(run: &Run) -> Value {
@@ -188,6 +200,7 @@ pub(super) fn pipeline_json(run: &Run) -> Value {
     let finished = run.conclusion.filter(|status| *status != "manual").map(|_| at(250));
     json!({
         "id": run.id,
+        "project_id": 9,
         "name": run.name,
         "ref": branch_of(&run.git_ref),
         "source": "api",

@@ -41,19 +41,18 @@ fn read(ci: &PullCi, request: &Request, path: &[&str]) -> Option<Response> {
     let job = |id: &str| ci.reports.iter().find(|job| job.id.to_string() == id);
     let rows: Vec<Value> = match path {
         ["merge_requests", number, "pipelines"] => {
-            let row = |run: &PullRun| {
-                let (status, url) = (word(ci.state_of(run)), format!("https://gitlab.example/pipelines/{}", run.id));
-                json!({"id": run.id, "ref": ref_of(run), "source": "merge_request_event", "status": status, "web_url": url})
-            };
-            ci.runs.iter().rev().filter(|run| run.pull.to_string() == *number).map(row).collect()
+            let is_listed = |run: &&PullRun| run.pull.to_string() == *number && run.trigger.is_none();
+            ci.runs.iter().rev().filter(is_listed).map(|run| pipeline_json(ci, run)).collect()
         }
         ["pipelines", id, list] => {
             let run = ci.runs.iter().find(|run| run.id.to_string() == *id)?;
-            ci.jobs_of(run.id).filter(|_| *list == "jobs").map(|job| job_json(ci, job)).collect()
+            let is_listed = |job: &&Report| child_of(ci, job).is_some() == (*list == "bridges");
+            ci.jobs_of(run.id).filter(is_listed).map(|job| job_json(ci, job)).collect()
         }
-        // Every pipeline's jobs are among them.
+        // The jobs of every pipeline but the children are among them.
         ["repository", "commits", commit, "statuses"] => {
-            let jobs = ci.reports.iter().filter(|report| report.commit == *commit && report.run.is_some());
+            let runs = ci.runs.iter().filter(|run| run.commit == *commit && run.trigger.is_none());
+            let jobs = runs.flat_map(|run| ci.jobs_of(run.id));
             jobs.chain(ci.statuses_of(commit)).map(|report| job_json(ci, report)).collect()
         }
         ["jobs", id] => return Some(Response::new(200, job_json(ci, job(id)?))),
@@ -79,6 +78,21 @@ fn ref_of(run: &PullRun) -> String {
     format!("refs/merge-requests/{}/head", run.pull)
 }
 
+fn pipeline_json(ci: &PullCi, run: &PullRun) -> Value {
+    json!({
+        "id": run.id,
+        "project_id": 9,
+        "ref": ref_of(run),
+        "source": if run.trigger.is_some() { "parent_pipeline" } else { "merge_request_event" },
+        "status": word(ci.state_of(run)),
+        "web_url": format!("https://gitlab.example/pipelines/{}", run.id),
+    })
+}
+
+fn child_of<'a>(ci: &'a PullCi, job: &Report) -> Option<&'a PullRun> {
+    ci.runs.iter().find(|run| run.trigger == Some(job.id))
+}
+
 fn job_json(ci: &PullCi, job: &Report) -> Value {
     let run = ci.runs.iter().find(|run| Some(run.id) == job.run);
     let artifacts: Vec<Value> = job.annotations.iter().take(1).map(|_| json!({"file_type": "codequality"})).collect();
@@ -86,7 +100,9 @@ fn job_json(ci: &PullCi, job: &Report) -> Value {
         "id": job.id,
         "name": job.name,
         "status": word(job.state),
-        "ref": run.map(ref_of),
+        "ref": run.map(ref_of).or(job.git_ref.clone()),
+        "pipeline": run.map(|run| pipeline_json(ci, run)),
+        "downstream_pipeline": child_of(ci, job).map(|run| pipeline_json(ci, run)),
         "allow_failure": job.may_fail,
         if run.is_some() { "web_url" } else { "target_url" }: job.url,
         "artifacts": artifacts,

@@ -34,6 +34,8 @@ pub struct PullRun {
     pub is_cancelled: bool,
     /// Making the branch started it.
     pub is_of_push: bool,
+    /// The trigger job that started it on GitLab.
+    pub trigger: Option<usize>,
 }
 
 /// A job of a run, or another service's commit status.
@@ -47,6 +49,8 @@ pub struct Report {
     pub state: &'static str,
     pub url: String,
     pub may_fail: bool,
+    /// The ref that GitLab has given a status.
+    pub git_ref: Option<String>,
     pub annotations: Vec<Value>,
 }
 
@@ -74,6 +78,7 @@ impl PullCi {
             state,
             url,
             may_fail: false,
+            git_ref: None,
             annotations: Vec::new(),
         })
     }

@@ -8,7 +8,8 @@ use serde_json::Value;
 #[derive(Clone, Default)]
 pub struct Workflow {
     pub file: String,
-    pub is_disabled: bool,
+    /// GitHub's state for it, unless it is active.
+    pub disabled: Option<&'static str>,
     /// What a dispatch is refused with.
     pub refusal: Option<&'static str>,
     /// Its runs' names do not tell the change.

@@ -43,6 +43,8 @@ pub struct Job {
     pub annotations: Vec<Value>,
     /// A trigger job, which GitLab lists apart.
     pub is_bridge: bool,
+    /// The pipeline that a trigger job has started.
+    pub child: Option<usize>,
     /// GitLab's `allow_failure`.
     pub may_fail: bool,
 }

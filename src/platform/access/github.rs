@@ -37,6 +37,10 @@ pub async fn obstacle_to_pull_requests(client: &Client, ask: Ask<'_>) -> Result<
     if let Some(problem) = lack_of_access(client, ask, &reply, &needed)? {
         return Ok(Some(Obstacle::Certain(problem)));
     }
+    if reply.json::<Value>("GitHub")?["has_pull_requests"] == false {
+        let problem = Problem::quoting("pull requests are turned off", "turn them on in the repository's settings");
+        return Ok(Some(Obstacle::Certain(problem)));
+    }
     for list in ["/commits/HEAD/check-runs", "/commits/HEAD/status", "/pulls"] {
         match client.get_afresh(ask, url(client, ask.repo, list, &[("per_page", "1")]), None).await {
             Err(error) if error.is(403) && error.class == Class::Permanent => {

@@ -36,7 +36,7 @@ pub async fn root_file(client: &Client, ask: Ask<'_>) -> Result<String, RequestE
 pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
     let certain = |message: &str, hint: &str| Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))));
     let project = read(client, ask, "", &[]).await?;
-    let level = access_level(&project);
+    let Some(level) = access_level(&project) else { return Ok(Some(no_role())) };
     if level < DEVELOPER {
         return certain("the token's role may not run pipelines", "give it at least the Developer role");
     }
@@ -68,20 +68,26 @@ pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>,
 
 pub async fn obstacle_to_pull_requests(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
     let project = read(client, ask, "", &[]).await?;
-    let (message, hint) = if access_level(&project) < DEVELOPER {
+    let level = access_level(&project);
+    let (message, hint) = if level.is_some_and(|level| level < DEVELOPER) {
         ("the token's role may not make branches", "give it at least the Developer role")
     } else if project["merge_requests_access_level"] == "disabled" {
         ("merge requests are turned off", "turn them on in the project's settings")
     } else {
-        return Ok(None);
+        return Ok(level.is_none().then(no_role));
     };
     Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))))
 }
 
-/// An administrator has no role, and may do what an owner may.
-fn access_level(project: &Value) -> u64 {
+fn access_level(project: &Value) -> Option<u64> {
     let levels = ["project_access", "group_access"].map(|kind| project["permissions"][kind]["access_level"].as_u64());
-    levels.into_iter().flatten().max().unwrap_or(OWNER)
+    levels.into_iter().flatten().max()
+}
+
+/// An administrator has none either, and needs none.
+fn no_role() -> Obstacle {
+    let hint = "unless it is an administrator's, check that it has at least the Developer role";
+    Obstacle::Possible(Problem::quoting("GitLab shows no role for the token", hint))
 }
 
 /// A pipeline on a protected branch takes the right to push or merge to it.

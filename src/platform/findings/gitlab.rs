@@ -6,7 +6,7 @@ use super::{Reading, is_forbidden};
 use crate::findings::read::{self, Format};
 use crate::http::{Class, RequestError, unless_missing};
 use crate::platform::gitlab::url;
-use crate::platform::{Ask, Client};
+use crate::platform::{Ask, Client, pipelines};
 use crate::problem::Problem;
 
 /// GitLab stores every report under this name, and does not tell what the job called it.
@@ -27,19 +27,6 @@ struct Job {
 struct Artifact {
     file_type: String,
     size: Option<u64>,
-}
-
-/// A trigger job.
-#[derive(Deserialize)]
-struct Bridge {
-    pipeline: Option<Pipeline>,
-    downstream_pipeline: Option<Pipeline>,
-}
-
-#[derive(Deserialize)]
-struct Pipeline {
-    id: u64,
-    project_id: Option<u64>,
 }
 
 /// One job's bad report does not cost the others theirs. It is an error only if no report could be read.
@@ -76,17 +63,16 @@ pub async fn findings_of_check(
 }
 
 async fn jobs_with_reports(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<Job>, RequestError> {
-    let (mut jobs, mut pipelines) = (Vec::new(), vec![run]);
-    for index in 0..MAX_PIPELINES {
-        let Some(&pipeline) = pipelines.get(index) else { break };
-        let list = |what: &str| url(client, ask.repo, &format!("/pipelines/{pipeline}/{what}"), &[]);
-        let own = client.pages_afresh(ask, list("jobs"), |reply| {
+    let children = pipelines::children(client, ask, run).await.map_err(explain)?;
+    let all = std::iter::once(run).chain(children.iter().map(|child| child.pipeline.id));
+    let mut jobs = Vec::new();
+    for pipeline in all.take(MAX_PIPELINES) {
+        let list = url(client, ask.repo, &format!("/pipelines/{pipeline}/jobs"), &[]);
+        let own = client.pages_afresh(ask, list, |reply| {
             let page: Vec<Job> = reply.json("GitLab")?;
             Ok(page.into_iter().filter(|job| job.artifact("codequality").is_some()).collect())
         });
         jobs.extend(own.await.map_err(explain)?);
-        let bridges = client.pages_afresh(ask, list("bridges"), |reply| reply.json::<Vec<Bridge>>("GitLab"));
-        pipelines.extend(unless_missing(bridges.await)?.iter().flatten().filter_map(Bridge::child));
     }
     Ok(jobs)
 }
@@ -142,13 +128,5 @@ fn explain(error: RequestError) -> RequestError {
 impl Job {
     fn artifact(&self, file_type: &str) -> Option<&Artifact> {
         self.artifacts.iter().flatten().find(|artifact| artifact.file_type == file_type)
-    }
-}
-
-impl Bridge {
-    /// A pipeline in another project is about other code.
-    fn child(&self) -> Option<u64> {
-        let (own, downstream) = (self.pipeline.as_ref()?, self.downstream_pipeline.as_ref()?);
-        (own.project_id? == downstream.project_id?).then_some(downstream.id)
     }
 }

@@ -1,5 +1,6 @@
 //! On GitHub, results are commit statuses and check runs. Check suites tell of the check runs that are yet to come.
 
+use std::collections::BTreeMap;
 use std::convert::identity;
 
 use reqwest::Method;
@@ -107,6 +108,14 @@ impl Suite {
         self.status.as_deref() == Some("completed")
     }
 
+    fn has_passed(&self) -> bool {
+        self.is_of_actions() && self.conclusion.as_deref() == Some("success")
+    }
+
+    fn has(&self, job: &CheckRun) -> bool {
+        job.suite() == Some(self.id)
+    }
+
     fn activity(&self) -> Activity {
         match self.status.as_deref() {
             Some("completed") => Activity::None,
@@ -181,14 +190,34 @@ pub async fn results(
     let (replaced, amiss): (Vec<_>, Vec<_>) = amiss.into_iter().partition(|suite| is_replaced(suite, &runs));
 
     let mut reported: Vec<Reported> = statuses.into_iter().map(of_status).collect();
-    reported.extend(amiss.into_iter().filter_map(|suite| unexplained(suite, &check_runs, &runs)));
-    for job in check_runs.into_iter().filter(|job| elsewhere.iter().all(|suite| Some(suite.id) != job.suite())) {
-        let is_void =
-            job.status() == RunStatus::Cancelled && replaced.iter().any(|suite| Some(suite.id) == job.suite());
+    reported.extend(amiss.iter().filter_map(|suite| unexplained(suite, &check_runs, &runs)));
+    let mut jobs = Vec::new();
+    for job in check_runs.into_iter().filter(|job| !elsewhere.iter().any(|suite| suite.has(job))) {
+        let is_void = job.status() == RunStatus::Cancelled && replaced.iter().any(|suite| suite.has(&job));
         let status = if is_void { RunStatus::Skipped } else { job.status() };
-        reported.push(Reported { status, ..of_check_run(job) });
+        // Only `continue-on-error` lets a run pass with a job that failed.
+        let may_fail = status == RunStatus::Failed && suites.iter().any(|suite| suite.has(&job) && suite.has_passed());
+        let is_in_bad_run = amiss.iter().any(|suite| suite.has(&job));
+        let job = Reported { status, may_fail, ..of_check_run(job) };
+        if is_in_bad_run { jobs.push(job) } else { reported.push(job) }
     }
+    reported.extend(worst_of_each_name(jobs));
     Ok(Results { reported, activity: suites.iter().map(Suite::activity).max().unwrap_or_default() })
+}
+
+/// A matrix can give several jobs of a run one name, and under one name the highest id counts. So that id gets the worst.
+fn worst_of_each_name(jobs: Vec<Reported>) -> Vec<Reported> {
+    let badness = |job: &Reported| (job.status == RunStatus::Failed, !passed_or_skipped(job.status));
+    let mut worst = BTreeMap::new();
+    for job in jobs {
+        let known = worst.entry((job.origin.clone(), job.name.clone())).or_insert_with(|| job.clone());
+        let id = known.id.max(job.id);
+        if badness(&job) > badness(known) {
+            *known = job;
+        }
+        known.id = id;
+    }
+    worst.into_values().collect()
 }
 
 async fn runs_of(
@@ -219,7 +248,7 @@ fn is_replaced(suite: &Suite, runs: &[Run]) -> bool {
 
 /// A run that did not pass though none of its jobs says so, as when the change breaks the workflow's file.
 fn unexplained(suite: &Suite, check_runs: &[CheckRun], runs: &[Run]) -> Option<Reported> {
-    if check_runs.iter().any(|job| job.suite() == Some(suite.id) && !passed_or_skipped(job.status())) {
+    if check_runs.iter().any(|job| suite.has(job) && !passed_or_skipped(job.status())) {
         return None;
     }
     let run = run_of(suite, runs);

@@ -4,49 +4,19 @@ use std::collections::HashSet;
 use std::convert::identity;
 
 use reqwest::Method;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{LACKS_COMMIT, reported};
 use crate::domain::event::Revision;
 use crate::domain::lookup::RunStatus;
 use crate::domain::pull_request::{Activity, BRANCH_PREFIX, Reported, Results, TemporaryPull};
-use crate::http::{Class, RequestError, segment, unless_missing};
+use crate::http::{Class, RequestError, segment};
 use crate::platform::gitlab::{run_status, url};
+use crate::platform::pipelines::{self, Job, Pipeline};
 use crate::platform::pulls::{self, PullRequest};
 use crate::platform::{Ask, Client, span};
 
 const MAY_NOT_PUSH: &str = "give the token the `api` scope and the Developer role, and leave gerrit-ci/* unprotected";
-
-#[derive(Serialize, Deserialize)]
-struct Pipeline {
-    id: u64,
-    r#ref: Option<String>,
-    source: Option<String>,
-    status: String,
-    web_url: Option<String>,
-}
-
-/// A job, a trigger job or a commit status. They share one series of ids.
-#[derive(Serialize, Deserialize)]
-struct Job {
-    id: u64,
-    name: String,
-    status: String,
-    r#ref: Option<String>,
-    web_url: Option<String>,
-    target_url: Option<String>,
-    #[serde(default)]
-    allow_failure: bool,
-    started_at: Option<String>,
-    finished_at: Option<String>,
-    artifacts: Option<Vec<Artifact>>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Artifact {
-    file_type: String,
-}
 
 pub async fn make_branch(client: &Client, pull: &TemporaryPull, commit: &Revision) -> Result<(), RequestError> {
     let body = json!({"branch": pull.branch, "ref": commit.as_str()});
@@ -67,7 +37,7 @@ pub async fn open(client: &Client, pull: &TemporaryPull, base: &str, body: &str)
 }
 
 /// The newest of each kind: one for the branch, one for the merge request, and one that holds other services' statuses.
-async fn pipelines(client: &Client, ask: Ask<'_>, pull: &TemporaryPull) -> Result<Vec<Pipeline>, RequestError> {
+async fn pipelines_of(client: &Client, ask: Ask<'_>, pull: &TemporaryPull) -> Result<Vec<Pipeline>, RequestError> {
     let Some(number) = pull.number else { return Ok(Vec::new()) };
     let list = url(client, ask.repo, &format!("/merge_requests/{number}/pipelines"), &[]);
     let mut pipelines: Vec<Pipeline> = client.list(ask, list, identity).await?;
@@ -84,25 +54,17 @@ pub async fn results(
     commit: &Revision,
 ) -> Result<Results, RequestError> {
     let mut results = Results::default();
-    for pipeline in pipelines(client, ask, pull).await? {
-        let mut jobs: Vec<Job> = Vec::new();
-        for list in ["jobs", "bridges"] {
-            let url = url(client, ask.repo, &format!("/pipelines/{}/{list}", pipeline.id), &[]);
-            jobs.extend(unless_missing(client.list(ask, url, identity::<Vec<Job>>).await)?.into_iter().flatten());
+    for pipeline in pipelines_of(client, ask, pull).await? {
+        results.activity = results.activity.max(activity(&pipeline));
+        results.reported.extend(reports(client, ask, &pipeline).await?);
+        for child in pipelines::children(client, ask, pipeline.id).await? {
+            results.activity = results.activity.max(activity(&child.pipeline));
+            for report in reports(client, ask, &child.pipeline).await? {
+                // A child has its parent's ref, and its jobs may be named like the parent's.
+                let origin = format!("{}{}", report.origin, child.path);
+                results.reported.push(Reported { origin, may_fail: report.may_fail || child.may_fail, ..report });
+            }
         }
-        let status = run_status(&pipeline.status);
-        let is_own = pipeline.source.as_deref() != Some("external");
-        results.activity = results.activity.max(match status {
-            RunStatus::Running if is_own && pipeline.status != "scheduled" => Activity::Running,
-            RunStatus::Running | RunStatus::Manual => Activity::Open,
-            _ => Activity::None,
-        });
-        // GitLab rejects the change's CI file.
-        if status == RunStatus::Failed && jobs.is_empty() && is_own {
-            let whole = reported("pipeline", format!("run {}", pipeline.id), pipeline.id, status, pipeline.web_url);
-            results.reported.push(Reported { is_whole_run: true, ..whole });
-        }
-        results.reported.extend(jobs.into_iter().map(of_job));
     }
 
     let statuses = url(client, ask.repo, &format!("/repository/commits/{}/statuses", commit.as_str()), &[]);
@@ -110,9 +72,39 @@ pub async fn results(
         if error.says("commit not found") { error.classed(Class::Temporary).cured_by(LACKS_COMMIT) } else { error }
     })?;
     let listed: HashSet<u64> = results.reported.iter().filter(|it| !it.is_whole_run).map(|it| it.id).collect();
-    let is_ours = |job: &Job| !listed.contains(&job.id) && !job.r#ref.as_ref().is_some_and(|it| is_elsewhere(it, pull));
+    let is_ours = |job: &Job| !listed.contains(&job.id) && !is_of_another(job, pull);
     results.reported.extend(statuses.into_iter().filter(is_ours).map(of_job));
     Ok(results)
+}
+
+fn is_gitlabs_own(pipeline: &Pipeline) -> bool {
+    pipeline.source.as_deref() != Some("external")
+}
+
+fn activity(pipeline: &Pipeline) -> Activity {
+    match run_status(&pipeline.status) {
+        RunStatus::Running if is_gitlabs_own(pipeline) && pipeline.status != "scheduled" => Activity::Running,
+        RunStatus::Running | RunStatus::Manual => Activity::Open,
+        _ => Activity::None,
+    }
+}
+
+async fn reports(client: &Client, ask: Ask<'_>, pipeline: &Pipeline) -> Result<Vec<Reported>, RequestError> {
+    let jobs = pipelines::jobs(client, ask, pipeline.id).await?;
+    let status = run_status(&pipeline.status);
+    // GitLab rejects the change's CI file.
+    if status == RunStatus::Failed && jobs.is_empty() && is_gitlabs_own(pipeline) {
+        let whole = reported("pipeline", format!("run {}", pipeline.id), pipeline.id, status, pipeline.web_url.clone());
+        return Ok(vec![Reported { is_whole_run: true, ..whole }]);
+    }
+    Ok(jobs.into_iter().map(of_job).collect())
+}
+
+/// A service that names no ref is given that of the commit's newest pipeline, which may be an older merge request's.
+/// So its ref tells nothing. After a move it is believed all the same, lest a build for the old branch should count.
+fn is_of_another(status: &Job, pull: &TemporaryPull) -> bool {
+    let believes_ref = status.target_url.is_none() || pull.follows_move;
+    believes_ref && status.r#ref.as_ref().is_some_and(|name| is_elsewhere(name, pull))
 }
 
 /// Whether a ref is another merge request's, or the branch that we made for one.
@@ -141,9 +133,13 @@ pub async fn live_runs(
     pull: &TemporaryPull,
     _: &Revision,
 ) -> Result<Vec<u64>, RequestError> {
-    let is_live =
-        |it: &&Pipeline| run_status(&it.status).outcome().is_none() && it.source.as_deref() != Some("external");
-    Ok(pipelines(client, ask, pull).await?.iter().filter(is_live).map(|pipeline| pipeline.id).collect())
+    let mut all = Vec::new();
+    for pipeline in pipelines_of(client, ask, pull).await? {
+        all.extend(pipelines::children(client, ask, pipeline.id).await?.into_iter().map(|child| child.pipeline));
+        all.push(pipeline);
+    }
+    let is_live = |it: &&Pipeline| run_status(&it.status).outcome().is_none() && is_gitlabs_own(it);
+    Ok(all.iter().filter(is_live).map(|pipeline| pipeline.id).collect())
 }
 
 pub async fn delete_branch(client: &Client, pull: &TemporaryPull) -> Result<(), RequestError> {

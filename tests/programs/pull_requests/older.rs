@@ -2,7 +2,7 @@
 
 use super::{PLATFORMS, await_polls, opened};
 use crate::checks::{checks, states};
-use crate::support::site::REPO;
+use crate::support::site::{GITLAB_REPO, REPO};
 
 #[test]
 fn a_recheck_ignores_older_results_and_awaits_what_had_failed() {
@@ -23,6 +23,21 @@ fn a_recheck_ignores_older_results_and_awaits_what_had_failed() {
         site.await_vote(change, 1);
         assert!(states(&checks(&site, change)).contains(&"travis: failed passed".into()));
     }
+}
+
+#[test]
+fn a_status_that_gitlab_files_under_the_older_branch_counts_after_a_recheck() {
+    let (site, change, first) = opened(GITLAB_REPO, "expect = docs");
+    let report =
+        |pull, state| site.world.state().pull_ci.status(pull, "docs", state).git_ref = Some(first.head_branch.clone());
+    report(&first, "failure");
+    site.await_vote(change, -1);
+    site.comment(change, "recheck").by_gerrit();
+    let second = site.world.await_pull(2);
+    await_polls(&site);
+    assert_eq!(site.world.vote(change), 0);
+    report(&second, "success");
+    site.await_vote(change, 1);
 }
 
 #[test]

@@ -103,6 +103,53 @@ fn two_jobs_of_one_name_must_both_pass() {
 }
 
 #[test]
+fn a_matrix_leg_that_passed_does_not_hide_its_failed_namesake() {
+    let (site, change, pull) = opened(REPO, "expect = build");
+    {
+        let ci = &mut site.world.state().pull_ci;
+        let run = ci.job(&pull, "build", "pending").run;
+        ci.status(&pull, "build", "success").run = run;
+    }
+    await_polls(&site);
+    site.world.report_job(&pull, "build", "failure");
+    site.await_vote(change, -1);
+    assert_eq!(states(&checks(&site, change)), ["build: failed", "pull request: failed"]);
+}
+
+#[test]
+fn a_job_that_continues_on_error_has_no_say_unless_it_is_expected() {
+    for (expected, vote) in [("build", 1), ("nightly", -1)] {
+        let (site, change, pull) = opened(REPO, &format!("expect = {expected}"));
+        site.world.report_job(&pull, "build", "pending");
+        site.world.state().pull_ci.job(&pull, "nightly", "failure").may_fail = true;
+        await_polls(&site);
+        site.world.report_job(&pull, "build", "success");
+        site.await_vote(change, vote);
+        assert_eq!(site.world.votes(), [vote]);
+    }
+}
+
+#[test]
+fn a_child_pipeline_counts_though_its_parent_has_passed() {
+    for (may_fail, vote) in [(false, -1), (true, 1)] {
+        let (site, change, pull) = opened(GITLAB_REPO, "expect = build");
+        {
+            let ci = &mut site.world.state().pull_ci;
+            ci.job(&pull, "build", "success");
+            let trigger = ci.job(&pull, "modules", "success");
+            trigger.may_fail = may_fail;
+            let trigger = trigger.id;
+            ci.add_run(&pull).trigger = Some(trigger);
+            ci.job(&pull, "test", "pending");
+        }
+        await_polls(&site);
+        assert!(site.world.votes().is_empty());
+        site.world.report_job(&pull, "test", "failure");
+        site.await_vote(change, vote);
+    }
+}
+
+#[test]
 fn gitlabs_optional_jobs_have_no_say_and_a_blocking_manual_one_is_told() {
     let (site, change, pull) = opened(GITLAB_REPO, "quiet_period = 100ms");
     site.world.report_job(&pull, "approve", "manual");

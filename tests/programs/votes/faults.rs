@@ -4,7 +4,7 @@ use super::{ACCOUNT, VOTE, summary};
 use crate::reports::reporting;
 use crate::support::eventually;
 use crate::support::home::INI;
-use crate::support::run::Job;
+use crate::support::run::{Job, Run};
 use crate::support::site::{GITLAB_REMOTE, GITLAB_REPO, REPO, Site};
 
 fn on_gitlab() -> Site {
@@ -193,6 +193,37 @@ fn a_manual_pipeline_waits_for_a_person_and_a_failed_trigger_job_is_named() {
     }
     assert!(summary(&site, 1).contains("downstream"));
     assert_eq!(site.world.votes(), [-1]);
+}
+
+#[test]
+fn a_pipeline_has_not_passed_before_its_children_have() {
+    for (ending, vote) in [("failed", -1), ("success", 1)] {
+        let site = on_gitlab();
+        site.created(site.change()).in_shell();
+        {
+            let runs = &mut site.world.state().runs;
+            runs.push(Run { id: 2, name: "child".into(), failed_jobs: vec!["its tests".into()], ..runs[0].clone() });
+            runs[0].jobs.push(Job { is_bridge: true, child: Some(2), ..Job::new("modules", "success") });
+            runs[0].conclusion = Some("success");
+        }
+        site.world.await_requests("/pipelines/1/bridges", 3);
+        assert!(site.world.votes().is_empty());
+        site.world.finish("", ending);
+        assert_eq!(summary(&site, 1).contains("its tests"), vote < 0);
+        assert_eq!(site.world.votes(), [vote]);
+    }
+}
+
+#[test]
+fn a_workflow_that_github_disabled_by_itself_does_not_drop_out_of_the_vote() {
+    let site = reporting(&["gerrit-a-verify.yaml", "gerrit-b-verify.yaml"], VOTE);
+    site.world.edit_repo(REPO, |repo| repo.workflows[0].disabled = Some("disabled_inactivity"));
+    site.created(site.change()).by_gerrit();
+    site.world.await_runs(1);
+    site.world.finish("", "success");
+    assert!(summary(&site, 1).contains("No vote"));
+    assert!(site.world.votes().is_empty());
+    await_unhealthy(&site, "enable the workflow");
 }
 
 #[test]
