@@ -26,14 +26,28 @@ pub fn run(hook: Hook, words: &[OsString]) -> Result<Exit, Problem> {
             Ok(Exit::Done)
         }
         Rest::FromShell { paths, event } => deliver::from_shell(&paths, event.notice, &hand_off::options(&args)),
-        Rest::NotQueued { paths, event, why } => {
-            event.span().in_scope(|| deliver::without_store(&why, event, Config::load(&paths)?, &Options::default()))
-        }
+        Rest::NotQueued { paths, event, why } => event.span().in_scope(|| deliver_unqueued(&paths, event, &why)),
         Rest::NoWorker { paths, event, key, why } => event.span().in_scope(|| {
             tracing::error!("{why}; delivering directly");
             deliver_queued(&paths, event, &key)
         }),
     }
+}
+
+/// A shared store does not depend on this machine's disk, and the other nodes follow the runs from there.
+fn deliver_unqueued(paths: &Paths, mut event: ReceivedEvent, why: &Problem) -> Result<Exit, Problem> {
+    let (config, options) = (Config::load(paths)?, Options::default());
+    if config.settings.store.is_some()
+        && let Ok(store) = Store::open(paths)
+        && let Ok(is_new) = foreground::enter(&store, &mut event)
+    {
+        tracing::error!(logger = "store", "{why}; delivering through the shared store");
+        if !is_new {
+            return Ok(Exit::Done);
+        }
+        return deliver::entered(&Rc::new(store), &event, config, Mode::Foreground, &options);
+    }
+    deliver::without_store(why, event, config, &options)
 }
 
 fn deliver_queued(paths: &Paths, mut event: ReceivedEvent, key: &str) -> Result<Exit, Problem> {

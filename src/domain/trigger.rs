@@ -6,6 +6,7 @@ use super::event::comment::{Command, Comment, Malformed};
 use super::event::{Hook, Notice};
 use super::keywords::Keywords;
 use super::names::{COMMENT_HANDLER, MERGE, VERIFY};
+use super::route::Source;
 use super::selection::Choice;
 use crate::problem::Problem;
 
@@ -38,8 +39,11 @@ pub struct Target {
 
 impl Target {
     pub fn matches(&self, choice: &Choice) -> bool {
-        self.workflow.as_ref().is_none_or(|workflow| *workflow == choice.file)
-            && self.repository.as_ref().is_none_or(|repository| *repository == choice.source.to_string())
+        self.workflow.as_ref().is_none_or(|workflow| *workflow == choice.file) && self.covers(&choice.source)
+    }
+
+    pub fn covers(&self, source: &Source) -> bool {
+        self.repository.as_ref().is_none_or(|repository| *repository == source.to_string())
     }
 }
 

@@ -6,13 +6,14 @@ use super::foreground;
 use crate::config::Config;
 use crate::config::paths::Paths;
 use crate::domain::change::ChangeState;
+use crate::domain::jobs::Job;
 use crate::handlers::Mode;
 use crate::problem::Problem;
 use crate::sources::inbox::Reader;
 use crate::sources::ingest::{self, Incoming, Pass};
 use crate::store::{ReceivedEvent, Store, StoreError};
 
-/// Tries each event of the inbox once. One that starts nothing stays there for when the store is mended.
+/// Tries each event of the inbox once. One that does not start all its workflows stays there for when the store is mended.
 pub async fn deliver_inbox(paths: &Paths) -> Result<(), Problem> {
     let (mut pass, mut reader) = (Pass::direct(paths), Reader::default());
     while let Some(batch) = pass.next_batch(&mut reader).map_err(StoreError::from)? {
@@ -23,7 +24,8 @@ pub async fn deliver_inbox(paths: &Paths) -> Result<(), Problem> {
             if !started.is_empty() {
                 // Nobody follows these runs, and older ones must not be voted on in their place.
                 let is_voted_on = state.policy.votes && started.iter().any(|(_, attempt)| attempt.choice.votes());
-                ingest::mark_delivered(paths, &key, is_voted_on).map_err(StoreError::from)?;
+                let has_more = state.jobs().iter().any(|it| matches!(it.job, Job::Discover(..) | Job::Start(_)));
+                ingest::mark_delivered(paths, &key, is_voted_on || has_more).map_err(StoreError::from)?;
             }
         }
     }

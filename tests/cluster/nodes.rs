@@ -6,7 +6,7 @@ use crate::support::eventually;
 use crate::support::home::{INI, STATE};
 use crate::support::postgres::{PASSWORD, Postgres, sql};
 use crate::support::server::Answer;
-use crate::support::site::{Site, signal};
+use crate::support::site::{Site, run, signal};
 use crate::support::webhook::{LISTEN, Listener};
 use crate::{primaries, start_worker, voting};
 
@@ -18,6 +18,20 @@ fn freeze(node: &Site, worker: i32) {
         signal(worker, Signal::SIGSTOP);
         (sql(node.database.as_ref().unwrap(), open) == "0").then_some(())
     });
+}
+
+#[test]
+fn a_node_that_cannot_write_its_inbox_still_tells_the_others() {
+    let server = Postgres::start("", &[]);
+    let [a, b] = primaries(&server, "");
+    b.created(b.change()).by_gerrit();
+    b.world.await_runs(1);
+    a.home.write(&format!("{STATE}/inbox/in the way"), "");
+    let change = a.change();
+    run(&mut a.created(change).gerrit_command()).exits(0).says("through the shared store");
+    a.world.await_runs(2);
+    a.world.finish("", "success");
+    b.await_vote(change, 1);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::reports::reporting;
 use crate::support::eventually;
 use crate::support::server::Answer;
-use crate::support::site::{ACCOUNT, REPO, Site};
+use crate::support::site::{ACCOUNT, GITLAB_REMOTE, GITLAB_REPO, REMOTE, REPO, Site};
 use crate::support::world::refusal;
 use crate::votes::{VOTE, summary};
 
@@ -82,6 +82,19 @@ fn buttons_obey_the_allow_lists_and_the_limit_and_the_log_names_who_pressed() {
     site.settle();
     assert_eq!((site.world.runs().len(), site.world.runs()[4].conclusion), (5, None));
     site.g2p(&["log", "101"]).says("boss asked to run again").says("dev asked to cancel");
+}
+
+#[test]
+fn cancelling_in_one_repository_spares_a_mirror_that_is_still_awaited() {
+    let site = reporting(&FILES[..1], VOTE);
+    site.replicate(&format!("{REMOTE}{GITLAB_REMOTE}"));
+    site.world.repo(GITLAB_REPO, ["gerrit-verify.yml"]);
+    site.world.edit_repo(GITLAB_REPO, |repo| repo.is_behind = true);
+    site.created(site.change()).by_gerrit();
+    site.await_log("started gerrit-lint-verify.yaml");
+    site.g2p(&["cancel", "101", "--repository", &format!("github.com/{REPO}")]).exits(0);
+    site.world.edit_repo(GITLAB_REPO, |repo| repo.is_behind = false);
+    assert_eq!(site.world.await_runs(2)[1].repo, GITLAB_REPO);
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::support::eventually;
 use crate::support::home::{REPLICATION, STATE, program};
 use crate::support::server::Answer;
 use crate::support::site::{REMOTE, REPO, Site, run, signal};
-use crate::support::world::TOKEN;
+use crate::support::world::{TOKEN, refusal};
 
 fn await_worker(site: &Site) -> i32 {
     eventually("a worker listens", || site.status()["worker_pid"].as_i64()) as i32
@@ -227,6 +227,22 @@ fn an_unusable_store_is_left_alone_and_the_event_delivered_directly() {
         assert_eq!((site.world.runs().len(), content()), (1, before));
         site.g2p(&["status"]).exits(1).says(words);
     }
+}
+
+#[test]
+fn a_merge_that_was_delivered_in_part_is_finished_once_the_store_is_back() {
+    let site = Site::with(&["gerrit-a-merge.yaml", "gerrit-b-merge.yaml"]);
+    let store = site.home.write(&format!("{STATE}/state.db"), "no database ".repeat(500));
+    site.world.misbehave("POST .*/dispatches", 1, Answer::With(refusal(503, "Later")), false);
+    site.merge(site.change()).by_gerrit();
+    site.world.await_runs(1);
+    eventually("the worker gives up on the store", || site.workers().is_empty().then_some(()));
+    assert_eq!(site.world.runs().len(), 1);
+    fs::remove_file(store).unwrap();
+    site.g2p(&["worker", "--drain"]).exits(0);
+    let mut started = site.world.started();
+    started.dedup();
+    assert_eq!(started.len(), 2);
 }
 
 #[test]

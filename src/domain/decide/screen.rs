@@ -210,8 +210,10 @@ impl Decision {
         let mut count = 0;
         for request in self.state.requests.iter_mut().filter(|request| request.notice.patchset == notice.patchset) {
             if target.workflow.is_none() && request.verifies_only() {
-                count += request.discoveries.iter().filter(|discovery| !discovery.is_known()).count();
-                request.discoveries.iter_mut().for_each(|discovery| discovery.withdraw());
+                for discovery in request.discoveries.iter_mut().filter(|it| target.covers(&it.route.source)) {
+                    count += usize::from(!discovery.is_known());
+                    discovery.withdraw();
+                }
             }
             for attempt in &mut request.attempts {
                 let is_open = attempt.outcome().is_none() && attempt.unwanted.is_none();
