@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::attempt::{Attempt, AttemptId, AttemptState};
 use super::change::ChangeState;
+use super::event::Hook;
 use super::lookup::{ListedRun, RunLink};
 use super::repo::Platform;
 use super::request::Request;
@@ -24,7 +25,7 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
     found.sort_by_key(|run| run.link.id);
 
     let candidates = found.iter().filter(|run| may_have_started(attempt, run)).count();
-    if attempt.state == AttemptState::Unsure && candidates <= claims_of_other_mirrors(state, attempt) {
+    if attempt.state == AttemptState::Unsure && candidates <= claims_of_namesakes(state, request, attempt) {
         return None;
     }
 
@@ -59,18 +60,21 @@ pub fn identify(state: &ChangeState, id: AttemptId, runs: &[ListedRun]) -> Optio
     latest.or(found.first()).map(|run| run.link.clone())
 }
 
-/// How many runs with no owner may be another mirror's. A required workflow's runs have one name for all mirrors.
-fn claims_of_other_mirrors(state: &ChangeState, attempt: &Attempt) -> usize {
+/// How many runs with no owner may have been started with other inputs under the same name: a required workflow's for
+/// another mirror, or a keyword's in place of the merge's.
+fn claims_of_namesakes(state: &ChangeState, request: &Request, attempt: &Attempt) -> usize {
     let (own, since) = (&attempt.choice, attempt.sent.first().map(|sent| *sent - 2 * CLOCK_GRAIN));
     let claims = |other: &Attempt| {
         let recent = other.sent.iter().filter(|sent| Some(**sent) >= since).count();
         recent.saturating_sub(usize::from(other.link.is_some()))
     };
-    let is_alike = |other: &&Attempt| {
+    let is_merge = |request: &Request| request.notice.hook == Hook::ChangeMerged;
+    let is_namesake = |(other_request, other): &(&Request, &Attempt)| {
         let its = &other.choice;
-        its.source != own.source && its.file == own.file && its.source.repo() == own.source.repo()
+        let has_other_inputs = its.source != own.source || (is_merge(request) && !is_merge(other_request));
+        has_other_inputs && its.file == own.file && its.source.repo() == own.source.repo()
     };
-    state.attempts().map(|(_, other)| other).filter(is_alike).map(claims).sum()
+    state.attempts().filter(is_namesake).map(|(_, other)| claims(other)).sum()
 }
 
 /// The other attempts whose runs have the same name, may be as new, and have not been found yet.

@@ -40,8 +40,10 @@ impl Verification<'_> {
     pub fn rests_on(&self, attempt: &Attempt) -> bool {
         let Choice { source, file, .. } = &attempt.choice;
         let may_expect = |it: &&Discovery| it.route.source == *source && (!it.is_known() || it.expected.contains(file));
+        // A request that is held has no sources until it goes on.
+        let will_list_again = self.requests.iter().any(|request| request.is_waiting());
         self.latest.get(&(source, file.as_str())).is_some_and(|latest| latest.id == attempt.id)
-            && self.sources.iter().any(may_expect)
+            && (will_list_again || self.sources.iter().any(may_expect))
     }
 
     /// Whether a source that the settings no longer have has a voting run of this patch set that did not pass.

@@ -208,3 +208,29 @@ fn two_rechecks_do_not_withdraw_each_other() {
     let steps = [UPLOAD, RECHECK, Wait(1), Move(Stable), SetPrivate(true), RECHECK, Wait(1), SetPrivate(false)];
     check(&[], &[&blind[..], &steps].concat());
 }
+
+#[test]
+fn a_run_that_is_run_again_during_a_hold_counts() {
+    check(
+        &[SkipWip, Has(Second, Verify)],
+        &[Fail(Dispatch, CrashAfter), UPLOAD, Wait(1), SetWip(true), Wait(35), RunAgain(0, Fails, 20), SetWip(false)],
+    );
+}
+
+#[test]
+fn a_late_answer_that_the_change_is_private_turns_nobody_away() {
+    check(&[], &[UPLOAD, Wait(10), Fail(Look, LateAnswer(25)), SetPrivate(true), RECHECK, Wait(1), SetPrivate(false)]);
+}
+
+#[test]
+fn a_merge_does_not_take_a_keywords_run_for_its_own() {
+    let crash = Fail(Dispatch, CrashAfter);
+    check(
+        &[Has(Second, VerifyAndMerge), ByPullRequest],
+        &[UPLOAD, crash, crash, Submit, Fail(Dispatch, AnswerLost), RECHECK, Wait(1)],
+    );
+    check(
+        &[ByPullRequest],
+        &[UPLOAD, Say(Member, RecheckRemerge), Fail(Dispatch, RequestLost), Submit, crash, Wait(1)],
+    );
+}

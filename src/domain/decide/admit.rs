@@ -83,7 +83,10 @@ impl Decision {
         if !is_due(request) {
             return;
         }
-        if follows_moves(request) && admission.notice.branch != self.state.branch {
+        let has_moved = follows_moves(request) && admission.notice.branch != self.state.branch;
+        // Nobody was screened if the change looked private.
+        let is_public = !self.state.is_private && self.state.hidden_since.is_none();
+        if has_moved || (admission.look.found.is_private() && is_public) {
             // A newer look has overtaken this one.
             request.phase = Phase::New { due: self.now };
             return;
