@@ -245,11 +245,12 @@ impl TemporaryPull {
     /// An older build that was still going ends with a new status, which only its link gives away. Some services use
     /// one link for all builds, so against the same branch a new start under that link counts as a new build.
     fn is_older(&self, reported: &Reported) -> bool {
-        let same_check = || self.older.iter().filter(|older| older.is_same_check(reported));
-        if same_check().any(|older| older.id >= reported.id) {
+        if self.older.iter().any(|older| older.is_same_check(reported) && older.id >= reported.id) {
             return true;
         }
-        let continues = same_check().any(|older| !older.has_ended() && older.url == reported.url);
+        // Its origin may change, as when GitLab files the end of a build under the newest pipeline.
+        let mut namesakes = self.older.iter().filter(|older| older.name == reported.name);
+        let continues = namesakes.any(|older| !older.has_ended() && older.url == reported.url);
         let is_known = |check: &PullCheck| check.reported.is_same_check(reported) && check.reported.url == reported.url;
         let has_started_anew = !reported.has_ended() || self.checks.iter().any(is_known);
         continues && (self.follows_move || !has_started_anew)
@@ -288,7 +289,7 @@ impl TemporaryPull {
 
     /// `None` while more may come. `asked` is when the platform was last asked.
     pub fn outcome(&self, standing: Standing, activity: Activity, asked: Time) -> Option<Outcome> {
-        if self.voting().next().is_none() || self.unfinished().next().is_some() || activity == Activity::Running {
+        if self.checks.is_empty() || self.unfinished().next().is_some() || activity == Activity::Running {
             return None;
         }
         let is_quiet = asked >= self.quiet_from() && activity == Activity::None;

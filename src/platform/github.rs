@@ -26,7 +26,7 @@ const CURES: [(&str, &str); 9] = [
         "add `on: workflow_dispatch` to the workflow, and merge that to the change's target branch",
     ),
     ("no ref found", "replicate the branch to the mirror"),
-    ("disabled workflow", "enable the workflow in the repository's Actions tab"),
+    ("disabled workflow", "enable the workflow in the repository's Actions tab, and start it again"),
     ("too large", "shorten the comment"),
     ("failed to parse", "correct the workflow file; `g2p lint` and actionlint find most faults"),
     NO_PERMISSION,

@@ -242,13 +242,36 @@ pub async fn progress(client: &Client, ask: Ask<'_>, run: u64) -> Result<Progres
     let round = moment.as_deref().and_then(Time::parse).map(|moment| moment.0);
     if status == RunStatus::Passed {
         let children = voting_children(client, ask, run).await?;
-        let any = |status: &RunStatus| children.iter().any(|child| run_status(&child.status) == *status);
-        let worst_first = [RunStatus::Running, RunStatus::Failed, RunStatus::Manual, RunStatus::Cancelled];
-        status = worst_first.into_iter().find(any).unwrap_or(status);
+        status = status_with_children(client, ask, run, &children).await?;
         // The parent's time leaves theirs out.
         took = took.filter(|_| children.is_empty());
     }
     Ok(Progress { status, round, took, failed_jobs: Vec::new() })
+}
+
+/// For a pipeline that GitLab shows as passed.
+async fn status_with_children(
+    client: &Client,
+    ask: Ask<'_>,
+    run: u64,
+    children: &[pipelines::Pipeline],
+) -> Result<RunStatus, RequestError> {
+    let any = |status: &RunStatus| children.iter().any(|child| run_status(&child.status) == *status);
+    let worst_first = [RunStatus::Running, RunStatus::Failed, RunStatus::Manual, RunStatus::Cancelled];
+    if let Some(worst) = worst_first.into_iter().find(any) {
+        return Ok(worst);
+    }
+    if !any(&RunStatus::Skipped) {
+        return Ok(RunStatus::Passed);
+    }
+    // A trigger job's own success tests nothing.
+    let is_real_pass = |job: &pipelines::Job| run_status(&job.status) == RunStatus::Passed && job.child().is_none();
+    for pipeline in std::iter::once(run).chain(children.iter().map(|child| child.id)) {
+        if pipelines::jobs(client, ask, pipeline).await?.iter().any(is_real_pass) {
+            return Ok(RunStatus::Passed);
+        }
+    }
+    Ok(RunStatus::Skipped)
 }
 
 async fn voting_children(client: &Client, ask: Ask<'_>, run: u64) -> Result<Vec<pipelines::Pipeline>, RequestError> {

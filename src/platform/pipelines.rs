@@ -13,7 +13,7 @@ use crate::http::{Class, RequestError, unless_missing};
 /// Each costs requests at every look, and leaving some out could hide a failure.
 const MAX_CHILDREN: usize = 200;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Pipeline {
     pub id: u64,
@@ -56,6 +56,14 @@ pub struct Child {
     pub may_fail: bool,
 }
 
+impl Job {
+    /// The pipeline that a trigger job has started. One in another project is about other code, and is no child.
+    pub fn child(&self) -> Option<&Pipeline> {
+        let project = self.pipeline.as_ref().and_then(|own| own.project_id);
+        self.downstream_pipeline.as_ref().filter(|it| it.project_id == project)
+    }
+}
+
 /// With the trigger jobs, which GitLab lists apart.
 pub async fn jobs(client: &Client, ask: Ask<'_>, pipeline: u64) -> Result<Vec<Job>, RequestError> {
     let mut jobs = list(client, ask, pipeline, "jobs").await?;
@@ -63,14 +71,13 @@ pub async fn jobs(client: &Client, ask: Ask<'_>, pipeline: u64) -> Result<Vec<Jo
     Ok(jobs)
 }
 
-/// Its children and theirs. A pipeline in another project is about other code, and is left out.
+/// Its children and theirs.
 pub async fn children(client: &Client, ask: Ask<'_>, pipeline: u64) -> Result<Vec<Child>, RequestError> {
     let mut children = Vec::new();
     let mut parents = vec![(pipeline, String::new(), false)];
     while let Some((parent, path, may_fail)) = parents.pop() {
         for trigger in list(client, ask, parent, "bridges").await? {
-            let project = trigger.pipeline.and_then(|own| own.project_id);
-            let Some(pipeline) = trigger.downstream_pipeline.filter(|it| it.project_id == project) else { continue };
+            let Some(pipeline) = trigger.child().cloned() else { continue };
             let path = format!("{path}/{}", trigger.name);
             let may_fail = may_fail || trigger.allow_failure;
             parents.push((pipeline.id, path.clone(), may_fail));

@@ -1,6 +1,6 @@
 //! On GitHub, results are commit statuses and check runs. Check suites tell of the check runs that are yet to come.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::convert::identity;
 
 use reqwest::Method;
@@ -191,7 +191,7 @@ pub async fn results(
 
     let mut reported: Vec<Reported> = statuses.into_iter().map(of_status).collect();
     reported.extend(amiss.iter().filter_map(|suite| unexplained(suite, &check_runs, &runs)));
-    let mut jobs = Vec::new();
+    let (mut of_bad_runs, mut of_other_runs) = (Vec::new(), Vec::new());
     for job in check_runs.into_iter().filter(|job| !elsewhere.iter().any(|suite| suite.has(job))) {
         let is_void = job.status() == RunStatus::Cancelled && replaced.iter().any(|suite| suite.has(&job));
         let status = if is_void { RunStatus::Skipped } else { job.status() };
@@ -199,9 +199,10 @@ pub async fn results(
         let may_fail = status == RunStatus::Failed && suites.iter().any(|suite| suite.has(&job) && suite.has_passed());
         let is_in_bad_run = amiss.iter().any(|suite| suite.has(&job));
         let job = Reported { status, may_fail, ..of_check_run(job) };
-        if is_in_bad_run { jobs.push(job) } else { reported.push(job) }
+        if is_in_bad_run { of_bad_runs.push(job) } else { of_other_runs.push(job) }
     }
-    reported.extend(worst_of_each_name(jobs));
+    reported.extend(worst_of_each_name(of_bad_runs));
+    reported.extend(apart_from_tolerated_failures(of_other_runs));
     Ok(Results { reported, activity: suites.iter().map(Suite::activity).max().unwrap_or_default() })
 }
 
@@ -218,6 +219,20 @@ fn worst_of_each_name(jobs: Vec<Reported>) -> Vec<Reported> {
         known.id = id;
     }
     worst.into_values().collect()
+}
+
+/// A job that may fail and a namesake that passed must not hide each other, since `expect` decides which one counts.
+fn apart_from_tolerated_failures(mut jobs: Vec<Reported>) -> Vec<Reported> {
+    let check = |job: &Reported| (job.origin.clone(), job.name.clone());
+    let tolerated: HashSet<_> = jobs.iter().filter(|job| job.may_fail).map(check).collect();
+    let mut seen = HashSet::new();
+    jobs.sort_by_key(|job| std::cmp::Reverse(job.id));
+    for job in &mut jobs {
+        if tolerated.contains(&check(job)) && !seen.insert(check(job)) {
+            job.origin = format!("job {}", job.id);
+        }
+    }
+    jobs
 }
 
 async fn runs_of(

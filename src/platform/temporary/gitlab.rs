@@ -73,7 +73,13 @@ pub async fn results(
     })?;
     let listed: HashSet<u64> = results.reported.iter().filter(|it| !it.is_whole_run).map(|it| it.id).collect();
     let is_ours = |job: &Job| !listed.contains(&job.id) && !is_of_another(job, pull);
-    results.reported.extend(statuses.into_iter().filter(is_ours).map(of_job));
+    for mut status in statuses.into_iter().filter(is_ours) {
+        // Cancelling the last merge request's pipeline marks a service's status too, though its build goes on.
+        if pull.number.is_none() && status.target_url.is_some() && status.status == "canceled" {
+            status.status = "running".into();
+        }
+        results.reported.push(of_job(status));
+    }
     Ok(results)
 }
 
@@ -116,8 +122,13 @@ fn is_elsewhere(name: &str, pull: &TemporaryPull) -> bool {
 }
 
 fn of_job(job: Job) -> Reported {
-    // Nobody has to start a manual job that may fail.
-    let status = if job.status == "manual" && job.allow_failure { RunStatus::Skipped } else { run_status(&job.status) };
+    let status = match (run_status(&job.status), job.child()) {
+        // Nobody has to start a manual job that may fail.
+        (RunStatus::Manual, _) if job.allow_failure => RunStatus::Skipped,
+        // A trigger job's own success tests nothing.
+        (RunStatus::Passed, Some(child)) => run_status(&child.status),
+        (status, _) => status,
+    };
     let has_report = job.artifacts.iter().flatten().any(|artifact| artifact.file_type == "codequality");
     Reported {
         took: span(job.started_at.as_deref(), job.finished_at.as_deref()),

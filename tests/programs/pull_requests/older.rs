@@ -41,6 +41,20 @@ fn a_status_that_gitlab_files_under_the_older_branch_counts_after_a_recheck() {
 }
 
 #[test]
+fn an_older_build_is_known_though_gitlab_has_cancelled_its_status_and_changed_its_ref() {
+    let (site, change, first) = opened(GITLAB_REPO, "expect = docs, build");
+    site.world.state().pull_ci.status(&first, "docs", "cancelled").git_ref = Some("refs/merge-requests/1/head".into());
+    site.g2p(&["rerun", "101", "docs"]).exits(0);
+    let second = site.world.await_pull(2);
+    site.world.report_job(&second, "build", "success");
+    site.world.state().pull_ci.status(&first, "docs", "success").git_ref = Some("refs/merge-requests/2/head".into());
+    await_polls(&site);
+    site.world.report_status(&second, "docs", "failure");
+    site.await_vote(change, -1);
+    assert_eq!(site.world.votes(), [-1]);
+}
+
+#[test]
 fn a_build_that_was_going_at_the_recheck_does_not_count_when_it_ends() {
     for repo in PLATFORMS {
         let (site, change, first) = opened(repo, "expect = travis");

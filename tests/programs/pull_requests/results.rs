@@ -130,6 +130,44 @@ fn a_job_that_continues_on_error_has_no_say_unless_it_is_expected() {
 }
 
 #[test]
+fn a_job_that_continues_on_error_and_its_namesake_do_not_hide_each_other() {
+    for endings in [["failure", "success"], ["success", "failure"]] {
+        for (setting, vote) in [("expect = build", -1), ("quiet_period = 100ms", 1)] {
+            let (site, change, pull) = opened(REPO, setting);
+            let run = site.world.state().pull_ci.job(&pull, "build", "pending").run;
+            site.world.state().pull_ci.status(&pull, "build", "pending").run = run;
+            await_polls(&site);
+            for (job, ending) in site.world.state().pull_ci.reports.iter_mut().zip(endings) {
+                (job.state, job.may_fail) = (ending, ending == "failure");
+            }
+            site.await_vote(change, vote);
+        }
+    }
+}
+
+#[test]
+fn checks_that_all_have_no_say_end_without_a_vote() {
+    let (site, _, pull) = opened(GITLAB_REPO, "quiet_period = 100ms");
+    site.world.state().pull_ci.job(&pull, "flaky", "failure").may_fail = true;
+    assert!(summary(&site).contains("No vote"));
+    await_tidiness(&site);
+}
+
+#[test]
+fn an_expected_trigger_job_has_the_result_of_its_child() {
+    let (site, change, pull) = opened(GITLAB_REPO, "expect = modules");
+    {
+        let ci = &mut site.world.state().pull_ci;
+        let trigger = ci.job(&pull, "modules", "success");
+        trigger.may_fail = true;
+        let trigger = trigger.id;
+        ci.add_run(&pull).trigger = Some(trigger);
+        ci.job(&pull, "test", "failure");
+    }
+    site.await_vote(change, -1);
+}
+
+#[test]
 fn a_child_pipeline_counts_though_its_parent_has_passed() {
     for (may_fail, vote) in [(false, -1), (true, 1)] {
         let (site, change, pull) = opened(GITLAB_REPO, "expect = build");

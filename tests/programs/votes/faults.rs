@@ -197,7 +197,7 @@ fn a_manual_pipeline_waits_for_a_person_and_a_failed_trigger_job_is_named() {
 
 #[test]
 fn a_pipeline_has_not_passed_before_its_children_have() {
-    for (ending, vote) in [("failed", -1), ("success", 1)] {
+    for (ending, vote) in [("failed", Some(-1)), ("success", Some(1)), ("skipped", None)] {
         let site = on_gitlab();
         site.created(site.change()).in_shell();
         {
@@ -209,8 +209,8 @@ fn a_pipeline_has_not_passed_before_its_children_have() {
         site.world.await_requests("/pipelines/1/bridges", 3);
         assert!(site.world.votes().is_empty());
         site.world.finish("", ending);
-        assert_eq!(summary(&site, 1).contains("its tests"), vote < 0);
-        assert_eq!(site.world.votes(), [vote]);
+        assert_eq!(summary(&site, 1).contains("its tests"), ending == "failed");
+        assert_eq!(site.world.votes(), Vec::from_iter(vote));
     }
 }
 
