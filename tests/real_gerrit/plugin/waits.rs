@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::{project_with_workflows, start};
 use crate::harness::{Change, Options, Project, RealSite};
+use crate::support::eventually;
 use crate::support::webhook::{LISTEN, Listener};
 
 const CHANGES: u32 = 11;
@@ -41,6 +42,9 @@ fn measure(real: &RealSite, has_webhooks: bool) -> [String; 2] {
     for index in 0..CHANGES {
         let (change, arrived) = push_late(&project, Duration::from_secs(2) + spread(Duration::from_secs(1), index));
         to_start.push(change.await_run(RUNS).at - arrived);
+        // No real run ends before the answer to its start has come back.
+        let log = || real.site.g2p(&["log", &change.number.to_string()]).stdout;
+        eventually("the worker knows its runs", || (log().matches("started gerrit-").count() == RUNS).then_some(()));
         (0..RUNS - 1).for_each(|place| end_run(&change, place, listener.as_ref()));
         changes.push(change);
     }
