@@ -10,7 +10,7 @@ use serde_json::Value;
 use support::broker::{Broker, PASSWORD};
 use support::eventually;
 use support::home::{STATE, program};
-use support::site::{Site, run, signal};
+use support::site::{Site, run, signal, suspend};
 
 /// One broker serves them all, since it takes a while to start.
 #[test]
@@ -124,7 +124,7 @@ fn a_second_node_takes_over_from_a_frozen_one(broker: &Broker) {
     let (first, second) = (site(broker, "shared"), site(broker, "shared"));
     configure(&first, &format!("{}?heartbeat=2", broker.url()), "shared", "");
     let (frozen, _other) = (Worker::start(&first, broker), Worker::start(&second, broker));
-    signal(frozen.0.id() as i32, Signal::SIGSTOP);
+    suspend(frozen.0.id() as i32);
     broker.publish(uploads(&second, 3)).unwrap();
     await_exactly(&second, 3);
 }
@@ -144,7 +144,7 @@ fn doctor_tells_what_is_wrong_without_the_password(broker: &Broker) {
 fn a_restart_of_the_broker_loses_nothing(broker: &mut Broker) {
     let site = site(broker, "restart");
     let worker = Worker::start(&site, broker);
-    signal(worker.0.id() as i32, Signal::SIGSTOP);
+    suspend(worker.0.id() as i32);
     broker.publish(uploads(&site, 3)).unwrap();
     broker.kill();
     signal(worker.0.id() as i32, Signal::SIGCONT);

@@ -6,7 +6,7 @@ use crate::support::eventually;
 use crate::support::home::{INI, STATE};
 use crate::support::postgres::{PASSWORD, Postgres, sql};
 use crate::support::server::Answer;
-use crate::support::site::{Site, run, signal};
+use crate::support::site::{Site, run, signal, suspend};
 use crate::support::webhook::{LISTEN, Listener};
 use crate::{primaries, start_worker, voting};
 
@@ -15,7 +15,7 @@ fn freeze(node: &Site, worker: i32) {
     let open = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'g2p' AND state != 'idle'";
     eventually("it is frozen between transactions", || {
         signal(worker, Signal::SIGCONT);
-        signal(worker, Signal::SIGSTOP);
+        suspend(worker);
         (sql(node.database.as_ref().unwrap(), open) == "0").then_some(())
     });
 }
@@ -140,7 +140,7 @@ fn a_transaction_that_is_left_open_holds_the_others_up_only_for_a_while() {
     eventually("it is frozen with the project's lock", || {
         signal(frozen, Signal::SIGCONT);
         std::thread::sleep(std::time::Duration::from_millis(fastrand::u64(1..20)));
-        signal(frozen, Signal::SIGSTOP);
+        suspend(frozen);
         if a.world.runs().len() < 20 {
             a.created(a.change()).by_gerrit();
         }

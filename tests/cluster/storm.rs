@@ -8,7 +8,7 @@ use nix::sys::signal::Signal;
 
 use crate::support::broker::Broker;
 use crate::support::postgres::Postgres;
-use crate::support::site::{Call, Site, signal};
+use crate::support::site::{Call, Site, signal, suspend};
 use crate::support::storm::{self, Storm};
 use crate::{primaries, start_worker};
 
@@ -63,7 +63,7 @@ impl Storm for Cluster<'_> {
                 self.database.up();
             }
             (_, Some(worker)) if frozen.is_none() => {
-                signal(worker, Signal::SIGSTOP);
+                suspend(worker);
                 *frozen = Some((worker, began));
             }
             (_, Some(worker)) => signal(worker, Signal::SIGKILL),

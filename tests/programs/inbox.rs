@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::reports::reporting;
 use crate::support::home::STATE;
-use crate::support::site::{REPO, Site, run, signal};
+use crate::support::site::{REPO, Site, run, signal, suspend};
 use crate::support::world::commit;
 use crate::support::{eventually, recorded};
 
@@ -47,7 +47,7 @@ fn log_and_status_see_an_event_as_soon_as_its_hook_has_returned() {
     // The worker is frozen between two transactions.
     let store = site.store();
     store.execute_batch("BEGIN IMMEDIATE").unwrap();
-    site.workers().into_iter().for_each(|worker| signal(worker, Signal::SIGSTOP));
+    site.workers().into_iter().for_each(suspend);
     store.execute_batch("COMMIT").unwrap();
 
     site.created(site.change()).by_gerrit();

@@ -283,6 +283,26 @@ pub fn signal(id: i32, signal: Signal) {
 }
 
 /// No program may ever show a secret.
+/// Stops a process, but not in the moment when it has the inbox locked: every hook and command would wait for that.
+pub fn suspend(id: i32) {
+    let is_stopped = || {
+        fs::read_to_string(format!("/proc/{id}/stat"))
+            .ok()
+            .is_none_or(|stat| stat.contains(") T ") || stat.contains(") Z "))
+    };
+    let is_inbox_lock =
+        |lock: &str| lock.contains("POSIX") && lock.contains(&format!(" {id} ")) && lock.ends_with(" 0 EOF");
+    loop {
+        signal(id, Signal::SIGSTOP);
+        eventually("it stops", || is_stopped().then_some(()));
+        if !fs::read_to_string("/proc/locks").unwrap().lines().any(is_inbox_lock) {
+            return;
+        }
+        signal(id, Signal::SIGCONT);
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
 pub fn run(command: &mut Command) -> Ran {
     let ran = Ran::of(command);
     ran.never_says(TOKEN).never_says("gerrit-password");
