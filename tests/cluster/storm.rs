@@ -4,6 +4,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use chrono::{DateTime, Utc};
 use nix::sys::signal::Signal;
 
 use crate::support::broker::Broker;
@@ -22,11 +23,13 @@ struct Cluster<'a> {
     strikes: AtomicUsize,
     /// A worker's process, and since when.
     frozen: Mutex<Option<(i32, Instant)>>,
+    thaws: Mutex<Vec<DateTime<Utc>>>,
 }
 
 impl Cluster<'_> {
     fn thaw_after(&self, span: Duration) {
         if let Some((worker, _)) = self.frozen.lock().unwrap().take_if(|(_, since)| since.elapsed() >= span) {
+            self.thaws.lock().unwrap().push(Utc::now());
             signal(worker, Signal::SIGCONT);
         }
     }
@@ -76,6 +79,10 @@ impl Storm for Cluster<'_> {
         self.strikes.load(Ordering::Relaxed) > 5
     }
 
+    fn thaws(&self) -> Vec<DateTime<Utc>> {
+        self.thaws.lock().unwrap().clone()
+    }
+
     fn hurry(&self) -> Option<Instant> {
         self.thaw_after(FREEZE);
         self.nodes.iter().for_each(|node| drop(node.g2p(&["wake"])));
@@ -100,6 +107,7 @@ fn survive(events: usize) {
         broker: Mutex::new(broker),
         strikes: AtomicUsize::new(0),
         frozen: Mutex::new(None),
+        thaws: Mutex::default(),
     };
     storm::run(&nodes, events, &cluster);
 }

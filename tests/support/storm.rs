@@ -4,6 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use chrono::{DateTime, NaiveDateTime, TimeDelta, Utc};
+
 use super::server::Answer;
 use super::site::{ACCOUNT, Call, Site};
 use super::world::{Run, refusal};
@@ -23,6 +25,10 @@ pub trait Storm: Sync {
     /// The storm goes on until each kind of break has come.
     fn has_struck_enough(&self) -> bool {
         true
+    }
+    /// The moments at which a frozen worker woke.
+    fn thaws(&self) -> Vec<DateTime<Utc>> {
+        Vec::new()
     }
     /// Helps the queue along once the storm is over, and returns any moment at which that broke something.
     fn hurry(&self) -> Option<Instant>;
@@ -87,7 +93,8 @@ pub fn run(nodes: &[Site], events: usize, storm: &impl Storm) {
         end_runs(site);
         breaks.extend(storm.hurry());
     }
-    let ((runs, doubled), votes) = (check(site, &merged, &breaks), check_votes(site));
+    let (runs, doubled) = check(site, &merged, &breaks, &storm.thaws());
+    let votes = check_votes(site, &storm.thaws());
     println!("{events} events, {faults} faults, {strikes} breaks: {runs} runs, {doubled} doubled, {votes} votes");
 }
 
@@ -124,8 +131,13 @@ fn end_runs(site: &Site) {
     }
 }
 
+/// A worker that wakes finishes the requests that it was sending, whatever others have done since.
+fn follows_thaw(moment: DateTime<Utc>, thaws: &[DateTime<Utc>]) -> bool {
+    thaws.iter().any(|thaw| (*thaw..*thaw + TimeDelta::seconds(3)).contains(&moment))
+}
+
 /// No vote was ever wrong, no comment came twice, and every open change has its vote. Returns the number of votes.
-pub fn check_votes(site: &Site) -> usize {
+pub fn check_votes(site: &Site, thaws: &[DateTime<Utc>]) -> usize {
     let deserved = |change, patchset| if FILES[..2].iter().all(|file| passes(change, patchset, file)) { 1 } else { -1 };
     let state = site.world.state();
     let (mut votes, mut tags) = (0, HashSet::new());
@@ -137,7 +149,11 @@ pub fn check_votes(site: &Site) -> usize {
                 assert_eq!(vote, deserved(change, patchset), "{review}");
                 votes += 1;
             }
-            None => assert!(tags.insert((change, review["tag"].to_string())), "{review} came twice"),
+            None => {
+                let is_first = tags.insert((change, review["tag"].to_string()));
+                let date = NaiveDateTime::parse_from_str(review["date"].as_str().unwrap(), "%F %T%.f").unwrap();
+                assert!(is_first || follows_thaw(date.and_utc(), thaws), "{review} came twice");
+            }
         }
     }
     for change in state.changes.values().filter(|change| change.status == "NEW") {
@@ -170,12 +186,19 @@ pub fn fire(site: &Site, thread: usize, events: usize, projects: usize, send: im
 }
 
 /// The number of runs, and how many of them are duplicates.
-fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant]) -> (usize, usize) {
+fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant], thaws: &[DateTime<Utc>]) -> (usize, usize) {
     let (runs, changes) = (site.world.runs(), site.world.state().changes.clone());
     let mut latest = HashMap::<_, &Run>::new();
     let (mut newest_patchset, mut newest_merge, mut doubled) = (HashMap::new(), HashMap::new(), 0);
     for run in &runs {
         let ([change, patchset], file) = (numbers(run), run.file.as_str());
+        if follows_thaw(run.created, thaws) {
+            let is_late = !file.contains("merge") && newest_patchset.get(&(change, file)) > Some(&patchset);
+            if is_late || latest.contains_key(&(change, patchset, file)) {
+                doubled += 1;
+                continue;
+            }
+        }
         if let Some(earlier) = latest.insert((change, patchset, file), run) {
             // A reply that was on its way when the worker or its store broke is as good as none, and so is a late one.
             let was_cut_off =

@@ -73,7 +73,7 @@ fn no_branch_or_pull_request_is_left_behind_and_every_vote_is_right() {
         site.pass_time(Duration::from_secs(30));
         site.g2p(&["worker", "--drain"]);
     }
-    let (pulls, votes) = (site.world.pulls(), storm::check_votes(site));
+    let (pulls, votes) = (site.world.pulls(), storm::check_votes(site, &[]));
     assert!(site.world.is_tidy(), "{:?}", site.world.state().pull_ci.branches);
     assert_eq!(pulls.iter().map(|pull| &pull.head).collect::<HashSet<_>>().len(), pulls.len(), "one was doubled");
     assert!(pulls.iter().all(|pull| pull.comments.len() <= 1));
