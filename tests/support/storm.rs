@@ -218,7 +218,12 @@ fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant], thaws: &[DateTi
     }
     for (&number, change) in &changes {
         for file in FILES.iter().filter(|file| file.contains("verify") || merged.contains(&number)) {
-            assert!(latest.contains_key(&(number, change.uploads.len() as u32, file)), "{file} of {number} is lost");
+            // A merge that overtakes its upload while Gerrit fails names an older patch set. See docs/simulator.md.
+            let last = change.uploads.len() as u32;
+            let first = if file.contains("merge") { 1 } else { last };
+            if !(first..=last).any(|patchset| latest.contains_key(&(number, patchset, file))) {
+                panic!("{file} of {number} is lost\n{}", site.g2p(&["log", &number.to_string()]).text());
+            }
         }
     }
     (runs.len(), doubled)
