@@ -14,6 +14,14 @@ fn site_with(files: &[&str]) -> Site {
 }
 
 #[test]
+fn a_token_without_a_role_is_still_told_that_variables_are_forbidden() {
+    let site = site_with(&["gerrit-verify.yml"]);
+    let facts = json!({"permissions": null, "ci_pipeline_variables_minimum_override_role": "no_one_allowed"});
+    site.world.edit_repo(GITLAB_REPO, |repo| repo.facts = facts);
+    site.g2p(&["doctor", "tools/widget"]).exits(1).says("forbids pipeline variables");
+}
+
+#[test]
 fn each_matching_file_gets_one_pipeline_and_other_projects_none() {
     let site = site_with(&["gerrit-verify.yml", "gerrit-verify.md", "folder-gerrit-verify.yml", "gerrit-merge.yml"]);
     site.configure("[gitlab.com]\nrequired_repo = acme/ci/required");

@@ -36,7 +36,8 @@ pub async fn root_file(client: &Client, ask: Ask<'_>) -> Result<String, RequestE
 pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
     let certain = |message: &str, hint: &str| Ok(Some(Obstacle::Certain(Problem::quoting(message, hint))));
     let project = read(client, ask, "", &[]).await?;
-    let Some(level) = access_level(&project) else { return Ok(Some(no_role())) };
+    let role = access_level(&project);
+    let level = role.unwrap_or(OWNER);
     if level < DEVELOPER {
         return certain("the token's role may not run pipelines", "give it at least the Developer role");
     }
@@ -50,7 +51,7 @@ pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>,
         );
     }
     if client.pass_as() == PassAs::Inputs {
-        return Ok(None);
+        return Ok(role.is_none().then(no_role));
     }
     let needed = match project["ci_pipeline_variables_minimum_override_role"].as_str() {
         Some("no_one_allowed") => u64::MAX,
@@ -63,7 +64,10 @@ pub async fn obstacle(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>,
         }
         _ => DEVELOPER,
     };
-    if level < needed { certain("the project forbids pipeline variables", VARIABLES_FORBIDDEN) } else { Ok(None) }
+    if level < needed {
+        return certain("the project forbids pipeline variables", VARIABLES_FORBIDDEN);
+    }
+    Ok(role.is_none().then(no_role))
 }
 
 pub async fn obstacle_to_pull_requests(client: &Client, ask: Ask<'_>) -> Result<Option<Obstacle>, RequestError> {
