@@ -46,6 +46,7 @@ pub struct Job {
 #[derive(Serialize, Deserialize)]
 pub struct Artifact {
     pub file_type: String,
+    pub size: Option<u64>,
 }
 
 pub struct Child {
@@ -57,6 +58,10 @@ pub struct Child {
 }
 
 impl Job {
+    pub fn artifact(&self, file_type: &str) -> Option<&Artifact> {
+        self.artifacts.iter().flatten().find(|artifact| artifact.file_type == file_type)
+    }
+
     /// The pipeline that a trigger job has started. One in another project is about other code, and is no child.
     pub fn child(&self) -> Option<&Pipeline> {
         let project = self.pipeline.as_ref().and_then(|own| own.project_id);

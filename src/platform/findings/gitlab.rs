@@ -1,12 +1,11 @@
 //! Code-quality reports, from the artifacts of a pipeline's jobs and of its child pipelines' jobs.
 
-use serde::Deserialize;
-
 use super::{Reading, is_forbidden};
 use crate::findings::read::{self, Format};
 use crate::http::{Class, RequestError, unless_missing};
 use crate::platform::gitlab::url;
-use crate::platform::{Ask, Client, pipelines};
+use crate::platform::pipelines::{self, Job};
+use crate::platform::{Ask, Client};
 use crate::problem::Problem;
 
 /// GitLab stores every report under this name, and does not tell what the job called it.
@@ -14,20 +13,6 @@ const REPORT: &str = "gl-code-quality-report.json";
 const MAX_PIPELINES: usize = 20;
 /// A GitLab that does not know `file_type` sends the job's whole archive instead.
 const MAX_ARCHIVE_BYTES: u64 = 1 << 20;
-
-#[derive(Deserialize)]
-struct Job {
-    id: u64,
-    name: String,
-    status: String,
-    artifacts: Option<Vec<Artifact>>,
-}
-
-#[derive(Deserialize)]
-struct Artifact {
-    file_type: String,
-    size: Option<u64>,
-}
 
 /// One job's bad report does not cost the others theirs. It is an error only if no report could be read.
 pub async fn findings(client: &Client, ask: Ask<'_>, run: u64, reading: &mut Reading) -> Result<(), RequestError> {
@@ -123,10 +108,4 @@ fn explain(error: RequestError) -> RequestError {
         return error;
     }
     error.cured_by("give the token at least the Developer role, and let that role in under `artifacts:access`")
-}
-
-impl Job {
-    fn artifact(&self, file_type: &str) -> Option<&Artifact> {
-        self.artifacts.iter().flatten().find(|artifact| artifact.file_type == file_type)
-    }
 }

@@ -129,7 +129,7 @@ fn of_job(job: Job) -> Reported {
         (RunStatus::Passed, Some(child)) => run_status(&child.status),
         (status, _) => status,
     };
-    let has_report = job.artifacts.iter().flatten().any(|artifact| artifact.file_type == "codequality");
+    let has_report = job.artifact("codequality").is_some();
     Reported {
         took: span(job.started_at.as_deref(), job.finished_at.as_deref()),
         may_fail: job.allow_failure,
