@@ -79,6 +79,10 @@ impl Storm for Cluster<'_> {
         self.strikes.load(Ordering::Relaxed) > 5
     }
 
+    fn may_reorder(&self) -> bool {
+        true
+    }
+
     fn thaws(&self) -> Vec<DateTime<Utc>> {
         self.thaws.lock().unwrap().clone()
     }

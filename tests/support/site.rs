@@ -282,7 +282,6 @@ pub fn signal(id: i32, signal: Signal) {
     let _ = kill(Pid::from_raw(id), signal);
 }
 
-/// No program may ever show a secret.
 /// Stops a process, but not in the moment when it has the inbox locked: every hook and command would wait for that.
 pub fn suspend(id: i32) {
     let is_stopped = || {
@@ -303,6 +302,7 @@ pub fn suspend(id: i32) {
     }
 }
 
+/// No program may ever show a secret.
 pub fn run(command: &mut Command) -> Ran {
     let ran = Ran::of(command);
     ran.never_says(TOKEN).never_says("gerrit-password");

@@ -26,6 +26,10 @@ pub trait Storm: Sync {
     fn has_struck_enough(&self) -> bool {
         true
     }
+    /// Whether an upload can come after its change's merge.
+    fn may_reorder(&self) -> bool {
+        false
+    }
     /// The moments at which a frozen worker woke.
     fn thaws(&self) -> Vec<DateTime<Utc>> {
         Vec::new()
@@ -93,7 +97,7 @@ pub fn run(nodes: &[Site], events: usize, storm: &impl Storm) {
         end_runs(site);
         breaks.extend(storm.hurry());
     }
-    let (runs, doubled) = check(site, &merged, &breaks, &storm.thaws());
+    let (runs, doubled) = check(site, &merged, &breaks, storm);
     let votes = check_votes(site, &storm.thaws());
     println!("{events} events, {faults} faults, {strikes} breaks: {runs} runs, {doubled} doubled, {votes} votes");
 }
@@ -186,13 +190,13 @@ pub fn fire(site: &Site, thread: usize, events: usize, projects: usize, send: im
 }
 
 /// The number of runs, and how many of them are duplicates.
-fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant], thaws: &[DateTime<Utc>]) -> (usize, usize) {
+fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant], storm: &impl Storm) -> (usize, usize) {
     let (runs, changes) = (site.world.runs(), site.world.state().changes.clone());
     let mut latest = HashMap::<_, &Run>::new();
     let (mut newest_patchset, mut newest_merge, mut doubled) = (HashMap::new(), HashMap::new(), 0);
     for run in &runs {
         let ([change, patchset], file) = (numbers(run), run.file.as_str());
-        if follows_thaw(run.created, thaws) {
+        if follows_thaw(run.created, &storm.thaws()) {
             let is_late = !file.contains("merge") && newest_patchset.get(&(change, file)) > Some(&patchset);
             if is_late || latest.contains_key(&(change, patchset, file)) {
                 doubled += 1;
@@ -220,7 +224,7 @@ fn check(site: &Site, merged: &HashSet<u32>, breaks: &[Instant], thaws: &[DateTi
         for file in FILES.iter().filter(|file| file.contains("verify") || merged.contains(&number)) {
             // A merge that overtakes its upload while Gerrit fails names an older patch set. See docs/simulator.md.
             let last = change.uploads.len() as u32;
-            let first = if file.contains("merge") { 1 } else { last };
+            let first = if file.contains("merge") && storm.may_reorder() { 1 } else { last };
             if !(first..=last).any(|patchset| latest.contains_key(&(number, patchset, file))) {
                 panic!("{file} of {number} is lost\n{}", site.g2p(&["log", &number.to_string()]).text());
             }
